@@ -1,14 +1,28 @@
-# The image of the agents, the coordinator and the setup step.
+# Two images: a small one for the agents, and a full one for the coordinator and the setup step.
 ARG BASE=python:3.11-slim-bookworm
-FROM ${BASE}
+
+FROM ${BASE} AS requirements
+COPY pyproject.toml /
+RUN python3 -c 'import sys, tomllib; print(*tomllib.load(sys.stdin.buffer)["project"]["dependencies"], sep="\n")' \
+        < /pyproject.toml > /requirements.txt \
+    && python3 -m venv /opt/bethemesh
 
 # The dependencies come first, so that a change to the source does not install them again.
-COPY pyproject.toml /source/
-RUN python3 -c 'import sys, tomllib; print(*tomllib.load(sys.stdin.buffer)["project"]["dependencies"], sep="\n")' \
-        < /source/pyproject.toml > /source/requirements.txt \
-    && python3 -m venv /opt/bethemesh \
-    && /opt/bethemesh/bin/pip install --no-cache-dir --quiet -r /source/requirements.txt
+FROM requirements AS agent-files
+RUN grep -E '^(aiomqtt|paho-mqtt|pydantic|uvloop)\b' /requirements.txt > /agent.txt \
+    && /opt/bethemesh/bin/pip install --no-cache-dir --quiet -r /agent.txt \
+    && /opt/bethemesh/bin/pip uninstall --yes --quiet setuptools pip
+COPY agents /opt/bethemesh/source
+RUN python3 -m compileall -q /opt/bethemesh/source
 
+FROM ${BASE} AS agent
+COPY --from=agent-files /opt/bethemesh /opt/bethemesh
+ENV PATH=/opt/bethemesh/bin:$PATH PYTHONPATH=/opt/bethemesh/source PYTHONUNBUFFERED=1
+USER 10001:10001
+CMD ["python", "-m", "bethemesh.deploy.container", "agent"]
+
+FROM requirements AS full
+RUN /opt/bethemesh/bin/pip install --no-cache-dir --quiet -r /requirements.txt
 COPY . /source/
 # `claim` is chown with the one capability that it needs, so that the setup step can do without
 # root. It works only in a container that was given CAP_CHOWN.

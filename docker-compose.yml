@@ -15,9 +15,8 @@ x-confined: &confined
 
 x-agent: &agent
   <<: *confined
-  image: &image ${BETHEMESH_IMAGE:-bethemesh}:0.1.0
+  image: ${BETHEMESH_IMAGE:-bethemesh}-agent:0.1.0
   pull_policy: never
-  command: [python, -m, bethemesh.deploy.container, agent]
   depends_on: &after-broker
     broker: {condition: service_healthy}
   healthcheck:
@@ -30,10 +29,11 @@ services:
   # Runs first at every `up`. It puts a password and a configuration into each service's own
   # volume, and is the only service besides the coordinator that is given the graph.
   setup:
-    image: *image
+    image: &image ${BETHEMESH_IMAGE:-bethemesh}:0.1.0
     pull_policy: build
     build:
       context: .
+      target: full
       args: &base
         BASE: ${BETHEMESH_BASE:-python:3.11-slim-bookworm}
     command: [python, -m, bethemesh.deploy.container, setup]
@@ -113,6 +113,8 @@ services:
 
   link-0:  # ["0"]
     <<: *agent
+    pull_policy: build  # for all agents
+    build: {context: ., target: agent, args: *base}
     volumes: ["link-0:/bethemesh"]
 
   link-1:  # ["1"]

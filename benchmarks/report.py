@@ -11,12 +11,12 @@ from pathlib import Path
 
 from bethemesh.agent.rounds import make_rule
 from bethemesh.algorithms.lockstep import lock_step
-from bethemesh.analysis.summary import summarize
-from bethemesh.engines.plan import make_plan
+from bethemesh.planning.plan import make_plan
 from bethemesh.protocol.messages import Event, Row
 from bethemesh.runfolder.result import Timing
 from bethemesh.runfolder.store import TraceStore
 from bethemesh.topology.load import load_topology
+from bethemesh.verdict.summary import summarize
 
 TOPOLOGY = "geometric:1000:0.04"
 ROUNDS = 1000

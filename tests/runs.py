@@ -3,10 +3,10 @@
 import pytest
 
 from bethemesh import load_topology
-from bethemesh.analysis.audit import audit
+from bethemesh.checker.audit import audit
 from bethemesh.engines.launch import launch
-from bethemesh.engines.plan import make_plan
 from bethemesh.faults.scenario import Scenario
+from bethemesh.planning.plan import make_plan
 from bethemesh.runfolder.folder import RunFolder
 
 PAPER_GRAPHS = ["star:5", "complete:5", pytest.param("grid:5x5", marks=pytest.mark.slow)]

@@ -7,8 +7,8 @@ from threading import Event
 from typing import Any, Literal, TypedDict, Unpack
 
 from bethemesh.engines.launch import launch
-from bethemesh.engines.plan import make_plan
 from bethemesh.engines.watcher import Watcher
+from bethemesh.planning.plan import make_plan
 from bethemesh.protocol.broker import Broker
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult
@@ -76,7 +76,7 @@ async def run_async(topology: Topology | StrPath, **options: Unpack[Options]) ->
 
 def read_result(folder: StrPath) -> RunResult:
     """Return the result in a run folder; for a run that was killed, the result so far."""
-    from bethemesh.analysis.summary import result_of
+    from bethemesh.verdict.summary import result_of
 
     return result_of(RunFolder(folder))
 

@@ -7,9 +7,9 @@ from contextlib import ExitStack
 import pytest
 
 from bethemesh import load_topology
-from bethemesh.deploy import testbed
 from bethemesh.deploy.deployment import plan_deployment
-from bethemesh.deploy.inventory import Host, Inventory
+from bethemesh.deploy.writers import testbed
+from bethemesh.deploy.writers.inventory import Host, Inventory
 from support import free_port, require_program, wait_until
 
 

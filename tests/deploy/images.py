@@ -88,7 +88,11 @@ def _bootstrap(root, tag):
         apt-get clean
         rm -r /var/lib/apt/lists/* /usr/sbin/policy-rc.d /usr/share/doc /usr/share/locale
     """
-    environment = os.environ | {"DEBIAN_FRONTEND": "noninteractive", "PATH": "/usr/sbin:/usr/bin"}
+    environment = os.environ | {
+        "DEBIAN_FRONTEND": "noninteractive",
+        "PATH": "/usr/sbin:/usr/bin",
+        "TMPDIR": "/tmp",  # ours does not exist in the chroot
+    }
     run(require_program("chroot"), root, "sh", "-ec", script, env=environment)
     with subprocess.Popen(["tar", "-C", root, "-c", "."], stdout=subprocess.PIPE) as tar:
         docker("import", "-", tag, stdin=tar.stdout)

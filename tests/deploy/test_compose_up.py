@@ -52,7 +52,11 @@ def image():
     """A name for the images, which the first project builds and the next one finds."""
     name = f"bethemesh-test-{secrets.token_hex(3)}"
     yield name
-    docker("rmi", *(f"{name}{k}:{bethemesh.__version__}" for k in ("", "-broker")), check=False)
+    docker(
+        "rmi",
+        *(f"{name}{k}:{bethemesh.__version__}" for k in ("", "-agent", "-broker")),
+        check=False,
+    )
 
 
 @contextmanager
@@ -120,6 +124,17 @@ def test_a_fresh_clone_comes_up_survives_kills_and_matches_a_local_run(tmp_path,
 
         wait_until(healthy, "all but the setup step are healthy")
         assert {each["Config"]["User"] for each in containers.values()} == {"10001:10001"}
+        sizes = (
+            int(docker("image", "inspect", "--format", "{{.Size}}", each))
+            for each in (
+                containers["link-4"]["Image"],
+                stand_ins()[1],
+                containers["setup"]["Image"],
+            )
+        )
+        agent, base, full = sizes
+        print(f"Images: base {base:,} bytes, agent {agent:,}, full {full:,}")
+        assert agent - base < 40e6
         (binding,) = containers["coordinator"]["NetworkSettings"]["Ports"]["8050/tcp"]
         assert binding["HostIp"] == "127.0.0.1"
 

@@ -10,11 +10,11 @@ import pytest
 import yaml
 
 from bethemesh import InputError, RunError, load_topology, run
-from bethemesh.deploy import testbed
-from bethemesh.deploy.compose import compose_file, write_project
 from bethemesh.deploy.deployment import Recipe, into_processes, plan_deployment
-from bethemesh.deploy.inventory import Host, Inventory
-from bethemesh.deploy.volumes import fill_volumes
+from bethemesh.deploy.runtime.volumes import fill_volumes
+from bethemesh.deploy.writers import testbed
+from bethemesh.deploy.writers.compose import compose_file, write_project
+from bethemesh.deploy.writers.inventory import Host, Inventory
 from bethemesh.topology.model import Link, Topology
 from support import ROOT, command
 

@@ -1,7 +1,7 @@
 import pytest
 
 from bethemesh import InputError
-from bethemesh.deploy.inventory import Host, parse_inventory, place, read_inventory
+from bethemesh.deploy.writers.inventory import Host, parse_inventory, place, read_inventory
 
 LINKS = [*map(str, range(7)), "a,b", "{{ x }}"]
 

@@ -3,7 +3,7 @@ import tarfile
 
 import pytest
 
-from bethemesh.deploy.source import Target, write_wheels
+from bethemesh.deploy.writers.source import Target, write_wheels
 
 pytestmark = [pytest.mark.deploy, pytest.mark.timeout(600)]
 

@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from bethemesh import load_topology
-from bethemesh.analysis.audit import audit
+from bethemesh.checker.audit import audit
 from bethemesh.runfolder.folder import RunFolder
 from runs import carry_out, event, trace_values
 

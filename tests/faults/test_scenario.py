@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bethemesh import InputError, load_topology
-from bethemesh.engines.plan import make_plan
 from bethemesh.faults.fate import Fates, LinkFaults
 from bethemesh.faults.scenario import Scenario, read_scenario
+from bethemesh.planning.plan import make_plan
 from bethemesh.protocol.settings import LinkConfig
 from runs import event
 from support import ROOT

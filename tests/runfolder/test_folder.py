@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bethemesh import InputError, load_topology, read_result
-from bethemesh.engines.plan import make_plan
+from bethemesh.planning.plan import make_plan
 from bethemesh.protocol.messages import Row
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.rows import format_rows, parse_row

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bethemesh.errors import InputError
-from bethemesh.topology.convert import save_topology
 from bethemesh.topology.load import load_topology
 from bethemesh.topology.model import Link, Topology
-from bethemesh.topology.native import read_native, write_native
+from bethemesh.topology.readers.native import read_native, write_native
+from bethemesh.topology.save import save_topology
 
 IDS = st.text("\"'\\#[]{}.=<&/+ 01aé屋\xa0\u200d\ufeff📡", min_size=1)
 ORIGINS = [("links", "one-hop"), ("radios", "one-hop"), ("radios", "two-hop")]

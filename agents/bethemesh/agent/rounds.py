@@ -27,12 +27,6 @@ def default_rounds(rules: Rules) -> int:
     return max(algorithm.rounds, ASYNC_ROUNDS) if is_damped else algorithm.rounds
 
 
-def last_round(rules: Rules) -> int:
-    """Return the number of the closing exchange. Rounds count from 0."""
-    has_targets = find_algorithm(rules.algorithm).goal == "rates"
-    return (rules.rounds or default_rounds(rules)) - has_targets
-
-
 def make_rule(rules: Rules, link: str, rate: float | None, weight: float) -> Algorithm:
     lock_step = rules.mode == "sync"
     return find_algorithm(rules.algorithm)(
@@ -49,7 +43,7 @@ class Rounds:
         self._changes: dict[int, list[Change]] = {}
         for change in sorted(link.changes, key=lambda change: change.at_round):
             self._changes.setdefault(change.at_round, []).append(change)
-        self.last = last_round(rules)
+        self.last = rules.last_round(find_algorithm(rules.algorithm).goal, default_rounds(rules))
         self.overloaded: tuple[str, ...] = ()
         """The links whose values could not be carried together in the last round of all."""
         self.progress = saved.progress if saved else Progress(0, 1, None, 0.0, (), None)

@@ -1,1 +1,1 @@
-"""All that needs the whole graph."""
+"""The mathematics that needs the whole graph. It knows nothing of run folders."""

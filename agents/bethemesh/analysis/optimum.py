@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bethemesh.analysis.arrays import Flags, Floats, per_link
 from bethemesh.analysis.exact import ExactModel, TooWideError
-from bethemesh.analysis.mixing import FairMean, best_mix
+from bethemesh.analysis.fair_mean import FairMean, best_mix
 from bethemesh.analysis.schedules import ScheduleSearch, connected_parts
 from bethemesh.analysis.service import utility
 from bethemesh.topology.model import Topology

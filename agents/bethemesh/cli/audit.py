@@ -21,7 +21,7 @@ def audit(
     from rich.table import Table
     from rich.text import Text
 
-    from bethemesh.analysis import audit as checker
+    from bethemesh.checker import audit as checker
     from bethemesh.cli.console import out, print_json
     from bethemesh.runfolder.folder import RunFolder
 

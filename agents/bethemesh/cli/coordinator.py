@@ -36,8 +36,8 @@ def coordinator(
     from bethemesh.agent.host import run_loop
     from bethemesh.cli.console import err
     from bethemesh.cli.summary import show_result
-    from bethemesh.coordinator.service import oversee
-    from bethemesh.engines.plan import make_plan
+    from bethemesh.engines.oversee import oversee
+    from bethemesh.planning.plan import make_plan
     from bethemesh.protocol.topics import check_run_id
 
     broker = external_broker(connection)

@@ -11,7 +11,7 @@ from bethemesh.cli.options import OutOption, RunOptions, flatten, given
 from bethemesh.errors import links_named
 
 if TYPE_CHECKING:
-    from bethemesh.engines.plan import Plan
+    from bethemesh.planning.plan import Plan
 
 app = Typer(no_args_is_help=True, help="Write what runs a network in containers or on a testbed.")
 
@@ -30,7 +30,7 @@ def compose(
 
     Lock-step rounds are paced for watching unless you give --period, and --timeout is 300 s.
     """
-    from bethemesh.deploy.compose import WATCHABLE_PERIOD_S, write_project
+    from bethemesh.deploy.writers.compose import WATCHABLE_PERIOD_S, write_project
     from bethemesh.runfolder.folder import new_run_id
 
     pace = {"period": WATCHABLE_PERIOD_S} if options.mode == "sync" else {}
@@ -58,8 +58,8 @@ def pi(
     In lock step, --timeout is 300 s unless you give it.
     """
     from bethemesh.cli.console import err
-    from bethemesh.deploy.inventory import read_inventory
-    from bethemesh.deploy.testbed import Testbed
+    from bethemesh.deploy.writers.inventory import read_inventory
+    from bethemesh.deploy.writers.testbed import Testbed
     from bethemesh.runfolder.folder import new_run_id
 
     plan, run = _plan(network, options, links_per_process=links_per_process), new_run_id()
@@ -80,7 +80,7 @@ def pi(
 def coordinator(config: Path, in_container: bool = False) -> None:
     """What a deployment's coordinator service runs."""
     from bethemesh.cli.summary import show_result
-    from bethemesh.deploy.coordinator import coordinate
+    from bethemesh.deploy.runtime.coordinator import coordinate
 
     coordinate(config, in_container, lambda result: show_result(result, as_json=False))
 

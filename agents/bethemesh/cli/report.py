@@ -18,7 +18,7 @@ def report(
 ) -> None:
     """Write a run's verdict, figures, audit and links as one self-contained HTML file."""
     from bethemesh.cli import console
-    from bethemesh.report.page import write_report
+    from bethemesh.pages.report.page import write_report
 
     console.out.print(f"Report: {write_report(run_dir, out, export)}", soft_wrap=True)
     if export is not None:

@@ -37,7 +37,7 @@ def run(
     from bethemesh.cli import console
     from bethemesh.cli.summary import ProgressBar, show_network, show_result
     from bethemesh.engines.launch import Interrupted, launch
-    from bethemesh.engines.plan import make_plan
+    from bethemesh.planning.plan import make_plan
     from bethemesh.protocol.broker import Broker
 
     broker = Broker.from_option(**given(connection))

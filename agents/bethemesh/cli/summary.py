@@ -8,12 +8,12 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from bethemesh.analysis.verdict import findings, headline
 from bethemesh.cli.console import err, out, print_json, warn
 from bethemesh.engines.watcher import Watcher
 from bethemesh.errors import counted
 from bethemesh.runfolder.result import RunResult
 from bethemesh.topology.model import Topology
+from bethemesh.verdict.wording import findings, headline
 
 _LINKS_SHOWN = 10
 _COLOURS = {"converged": "green", "not-converged": "yellow", "incomplete": "red"}

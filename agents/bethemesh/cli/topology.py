@@ -20,7 +20,7 @@ def topology(
 ) -> None:
     """Show how a network is read: its links, its conflicts, and what was dropped."""
     from bethemesh.cli.console import out, print_json
-    from bethemesh.topology.convert import save_topology
+    from bethemesh.topology.save import save_topology
     from bethemesh.topology.summary import Summary
 
     graph = network.load(seed)

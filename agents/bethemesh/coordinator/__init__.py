@@ -1,1 +1,1 @@
-"""Collects traces into a run folder."""
+"""Listens to the agents' reports. It can store a value, and never change one."""

@@ -16,8 +16,8 @@ from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.messages import Report, Status, decode
 from bethemesh.protocol.model import Model
 from bethemesh.protocol.topics import every_link, parse
-from bethemesh.topology.files import decode as decode_text
-from bethemesh.topology.files import read_bytes
+from bethemesh.topology.cells.files import decode as decode_text
+from bethemesh.topology.cells.files import read_bytes
 from bethemesh.transport.client import Received
 from bethemesh.transport.connection import Identity
 from bethemesh.transport.session import Session

@@ -7,20 +7,22 @@ from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import tomli_w
 
 from bethemesh.agent.config import HostConfig
 from bethemesh.algorithms.registry import BASELINES, BUILT_IN
-from bethemesh.engines.plan import Plan, make_plan
 from bethemesh.errors import InputError, listing, quote
 from bethemesh.faults.scenario import Scenario
+from bethemesh.planning.plan import Plan, make_plan
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.model import Model
 from bethemesh.protocol.settings import LinkConfig
 from bethemesh.topology.model import Topology
-from bethemesh.topology.native import parse_native, write_native
+from bethemesh.topology.readers.native import parse_native, write_native
+
+PAGE_PORT = 8050
 
 PATIENCE_S = 300.0
 """Long enough for a host to reboot, or for a person to restart a container."""
@@ -75,6 +77,17 @@ class Recipe(Model):
             raise InputError(f"The settings or the scenario are not TOML: {error}.") from None
         topology = parse_native("The topology", self.topology)
         return make_plan(topology, Scenario.checked(scenario, "The scenario"), **settings)
+
+
+class CoordinatorConfig(Model):
+    format: Literal[1] = 1
+    run: str
+    broker: Broker
+    recipe: Recipe
+    out: Path
+    page: tuple[str, int]
+    page_url: str
+    """Where a person finds the page, which a published port makes differ from where it listens."""
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import os
 
 from bethemesh.algorithms.registry import BASELINES
-from bethemesh.engines.plan import Plan
 from bethemesh.engines.watcher import INTERRUPTED, Outcome, Watcher
 from bethemesh.errors import InputError
+from bethemesh.planning.plan import Plan
 from bethemesh.protocol.broker import Broker
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult, Timing
@@ -40,7 +40,7 @@ def launch(
     except KeyboardInterrupt:
         outcome = Outcome(INTERRUPTED, Timing())
 
-    from bethemesh.analysis.summary import summarize
+    from bethemesh.verdict.summary import summarize
 
     result = summarize(folder, *outcome, with_optimum=with_optimum)
     folder.write_result(result)
@@ -66,7 +66,7 @@ def _check_engine(plan: Plan, broker: Broker | None, page: tuple[str, int] | Non
             "Agents are separate processes, and cannot see a class in the main script or notebook. "
             "Move it to a module, or use the sim engine."
         )
-    from bethemesh.engines.processes import check_room
+    from bethemesh.engines.mqtt.processes import check_room
 
     check_room(len(plan.topology), settings.links_per_process)
 
@@ -87,7 +87,7 @@ def _carry_out(
 
         return run_sim(plan, folder, watcher)
 
-    from bethemesh.engines.mqtt import NotStartedError, run_mqtt
+    from bethemesh.engines.mqtt.launcher import NotStartedError, run_mqtt
 
     try:
         return run_mqtt(plan, folder, watcher, broker, page)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bethemesh.analysis.baselines import Interval, Tuning, learn
-from bethemesh.engines.plan import Plan
 from bethemesh.engines.watcher import Outcome, Watcher
+from bethemesh.planning.plan import Plan
 from bethemesh.protocol.messages import Row
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Timing

@@ -10,10 +10,10 @@ from math import inf
 from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.core import Action
 from bethemesh.agent.endpoint import Endpoint
-from bethemesh.engines.plan import Plan
 from bethemesh.engines.triggers import Triggers, problem_of_gone
 from bethemesh.engines.watcher import Outcome, Watcher
 from bethemesh.faults.scenario import ScenarioEvent
+from bethemesh.planning.plan import Plan
 from bethemesh.protocol.messages import State
 from bethemesh.protocol.settings import LinkConfig
 from bethemesh.runfolder.folder import RunFolder

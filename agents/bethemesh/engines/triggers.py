@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
-from bethemesh.engines.plan import Plan
 from bethemesh.errors import links_named
 from bethemesh.faults.scenario import Scenario, ScenarioEvent
+from bethemesh.planning.plan import Plan
 
 _PROCESS_FAULTS = ("kill", "pause", "kill-broker", "kill-coordinator")
 

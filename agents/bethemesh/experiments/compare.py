@@ -16,11 +16,11 @@ from bethemesh.analysis.optimum import link_weights, mean_rate, regularised_opti
 from bethemesh.analysis.service import Evaluation, sample_rates, utility
 from bethemesh.analysis.settling import LARGE_MISS
 from bethemesh.engines.medium import targets_of
-from bethemesh.engines.plan import BASELINE_ROUNDS, Plan, make_plan
 from bethemesh.errors import InputError, listing
 from bethemesh.experiments.compare_plot import Curve, plot_comparison
 from bethemesh.experiments.history import History, delivered_rates, history_of
 from bethemesh.experiments.output import as_json, new_folder, write_json, write_records
+from bethemesh.planning.plan import BASELINE_ROUNDS, Plan, make_plan
 from bethemesh.runfolder.result import Goal
 from bethemesh.topology.model import Topology
 

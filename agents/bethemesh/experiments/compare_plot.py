@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from bethemesh.analysis.arrays import Floats, Indices
-from bethemesh.report.style import (
+from bethemesh.pages.style import (
     GREY,
     MARKERS,
     plain,

@@ -14,9 +14,9 @@ from bethemesh.algorithms.registry import BASELINES
 from bethemesh.analysis.arrays import Floats, Indices
 from bethemesh.analysis.baselines import Tuning
 from bethemesh.analysis.csma import Medium
-from bethemesh.analysis.settling import R_TOLERANCE, Y_TOLERANCE
+from bethemesh.analysis.settling import Stretch
 from bethemesh.engines.medium import intervals_of
-from bethemesh.engines.plan import Plan
+from bethemesh.planning.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class History:
     def settled_round(self) -> int | None:
         """The round from which y stays near its last value, if the last tenth proves it."""
         last = int(self.rounds[-1])
-        proof = self.at(np.array([max(last - max(4, last // 10), 0)]))[0]
-        moving = np.flatnonzero(np.abs(self.y - self.y[-1]).max(axis=1) > Y_TOLERANCE)
-        still = moving[-1] + 1 if len(moving) else 0
-        if last < 4 or still > proof or np.abs(self.r[proof:] - self.r[-1]).max() > R_TOLERANCE:
-            return None
-        return int(self.rounds[still])
+        stretch = Stretch(0, last)
+        held_until = [*(self.rounds[1:] - 1).tolist(), last]
+        y, r = (np.abs(each - each[-1]).max(axis=1).tolist() for each in (self.y, self.r))
+        for distances in zip(held_until, y, r, strict=True):
+            stretch.see(*distances)
+        return stretch.settled
 
 
 def history_of(plan: Plan, tuning: Tuning | None = None) -> History:

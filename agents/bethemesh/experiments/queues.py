@@ -10,11 +10,11 @@ import numpy as np
 
 from bethemesh.analysis.queues import Queues, Stability, simulate_queues, stability
 from bethemesh.analysis.service import evaluate
-from bethemesh.engines.plan import make_plan
 from bethemesh.errors import InputError, links_named
 from bethemesh.experiments.history import history_of
 from bethemesh.experiments.output import as_json, new_folder, write_json, write_records
-from bethemesh.report.style import MARKERS, plain, save_figure, series_style, styled_figure
+from bethemesh.pages.style import MARKERS, plain, save_figure, series_style, styled_figure
+from bethemesh.planning.plan import make_plan
 from bethemesh.topology.model import Topology
 
 _TICKS, _MAX_TICKS = 50_000_000, 10_000_000_000

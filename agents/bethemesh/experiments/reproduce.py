@@ -14,12 +14,12 @@ from bethemesh.analysis.capacity import symmetric_capacity
 from bethemesh.analysis.exact import ExactModel
 from bethemesh.analysis.optimum import link_weights, regularised_optimum, true_optimum
 from bethemesh.analysis.service import utility
-from bethemesh.engines.plan import make_plan
 from bethemesh.errors import InputError, RunError
 from bethemesh.experiments import reproduce_plots as plots
 from bethemesh.experiments.compare_plot import Curve
 from bethemesh.experiments.history import History, delivered_rates, history_of
 from bethemesh.experiments.output import Record, as_json, new_folder, write_json, write_records
+from bethemesh.planning.plan import make_plan
 from bethemesh.protocol.settings import RunSettings
 from bethemesh.runfolder.spreadsheet import write_csv
 from bethemesh.topology.load import load_topology

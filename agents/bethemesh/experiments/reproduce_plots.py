@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 from bethemesh.experiments.compare_plot import Curve, draw_curves
 from bethemesh.experiments.history import History
 from bethemesh.experiments.output import Record
-from bethemesh.report.style import (
+from bethemesh.pages.style import (
     BLUE,
     GREY,
     MARKERS,

@@ -19,10 +19,10 @@ from typing import Any
 from pydantic_core import to_json
 
 from bethemesh.engines.launch import launch
-from bethemesh.engines.plan import Plan, make_plan
 from bethemesh.errors import InputError, RunError, quote, suggestion
 from bethemesh.experiments.output import new_folder, write_json
 from bethemesh.faults.scenario import Scenario, read_scenario
+from bethemesh.planning.plan import Plan, make_plan
 from bethemesh.protocol.settings import RunSettings
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult

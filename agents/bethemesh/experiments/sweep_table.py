@@ -9,7 +9,7 @@ from typing import NamedTuple
 from scipy.stats import binomtest, t
 
 from bethemesh.experiments.sweep import Sweep, Trial, Value
-from bethemesh.report.style import MARKERS, plain, save_figure, series_style, styled_figure
+from bethemesh.pages.style import MARKERS, plain, save_figure, series_style, styled_figure
 from bethemesh.runfolder.result import RunResult
 from bethemesh.runfolder.spreadsheet import write_csv
 

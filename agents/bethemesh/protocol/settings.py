@@ -43,6 +43,13 @@ class Rules(Model):
             raise ValueError("--period must be above 0 in async mode, where it is the only clock")
         return self
 
+    def last_round(self, goal: str, default_rounds: int = 1) -> int:
+        """Return the number of the closing exchange. Rounds count from 0.
+
+        A utility rule needs one more exchange, so that its last r matches its last y.
+        """
+        return (self.rounds or default_rounds) - (goal == "rates")
+
     @property
     def period_s(self) -> float:
         return self.period or (0.0 if self.mode == "sync" else ASYNC_PERIOD_S)

@@ -22,7 +22,7 @@ from bethemesh.protocol.settings import RunSettings
 from bethemesh.runfolder.result import Goal, RunResult, Stored
 from bethemesh.runfolder.rows import HEADER, read_rows
 from bethemesh.topology.model import Topology
-from bethemesh.topology.native import read_native, write_native
+from bethemesh.topology.readers.native import read_native, write_native
 
 FORMAT = 1
 
@@ -123,7 +123,7 @@ class RunFolder:
     @property
     def last_round(self) -> int:
         """The number of a complete trace's last row. Rounds count from 0."""
-        return (self.settings.rounds or 1) - (self.manifest.goal == "rates")
+        return self.settings.last_round(self.manifest.goal)
 
     @cached_property
     def topology(self) -> Topology:

@@ -1,1 +1,1 @@
-"""Conflict graphs and their readers."""
+"""Conflict graphs: the model, its generators, and how interference makes one."""

@@ -66,3 +66,8 @@ def check_demands(source: str, topology: Topology) -> None:
             f"{source}: the weight of {listing(link.id for link in bad)} is not a finite number "
             f"above 0 (found {bad[0].weight:g}). Leave it out to get a weight of 1."
         )
+
+
+def printable(text: str) -> str:
+    """Return a name or path with whatever a terminal or a file could not hold replaced."""
+    return UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", text)

@@ -3,7 +3,6 @@
 import gc
 import math
 import os
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,34 +11,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from bethemesh.errors import InputError, quote, suggestion
-from bethemesh.topology import layouts, markup
-from bethemesh.topology.build import build
-from bethemesh.topology.columns import ROLES
-from bethemesh.topology.convert import ORIGIN, to_networkx
-from bethemesh.topology.demands import with_demands
+from bethemesh.topology.cells.attributes import from_networkx
+from bethemesh.topology.cells.columns import ROLES
+from bethemesh.topology.cells.files import read_bytes
+from bethemesh.topology.cells.source import Source
+from bethemesh.topology.cells.table import Table
 from bethemesh.topology.draft import Draft, Reading
-from bethemesh.topology.files import decode, printable, read_bytes
 from bethemesh.topology.generators import GENERATORS, generate
-from bethemesh.topology.graphs import from_networkx
-from bethemesh.topology.jsongraphs import read_json
-from bethemesh.topology.limits import check_demands
-from bethemesh.topology.matrices import read_matlab
+from bethemesh.topology.interference import build
+from bethemesh.topology.limits import check_demands, printable
 from bethemesh.topology.model import Format, Interference, Topology, Vertices
-from bethemesh.topology.native import parse_native
-from bethemesh.topology.rows import split_text, split_workbook
-from bethemesh.topology.table import Table
+from bethemesh.topology.readers import tabular, text_table, xlsx
+from bethemesh.topology.readers.formats import reader_of
+from bethemesh.topology.readers.link_table import with_demands
+from bethemesh.topology.readers.networkx_graph import read_graph
+from bethemesh.topology.save import to_networkx
 
 if TYPE_CHECKING:
     from networkx import Graph
-
-_ZIP = b"PK\x03\x04"
-_NOT_READ = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as plain .xlsx or CSV",
-    b"\x93NUMPY": "a NumPy array. Save it with numpy.savetxt",
-    b"%%MatrixMarket": "a Matrix Market file. Save it with scipy.io.savemat",
-    b"version https://git-lfs": "a Git LFS pointer, not the data. Run `git lfs pull`",
-    b"%PDF": "a PDF document. Give the data that it was made from",
-}
 
 
 def load_topology(
@@ -91,9 +80,9 @@ def load_topology(
             topology = build(found, interference or "one-hop")
     if link_table is not None:
         name = printable(os.fspath(link_table))
-        notices = list(topology.notices)
-        table = _read_table(read_bytes(link_table), Reading(name, encoding=encoding), notices)
-        topology = with_demands(replace(topology, notices=tuple(notices)), table, for_table)
+        file = Source(read_bytes(link_table), Reading(name, encoding=encoding), [*topology.notices])
+        table = xlsx.read(file) if xlsx.recognises(file) else text_table.read(file)
+        topology = with_demands(replace(topology, notices=tuple(file.notices)), table, for_table)
     check_demands(name, topology)
     return topology
 
@@ -139,7 +128,7 @@ def _read(source: Any, reading: Reading, seed: int) -> Draft | Topology:
                 f"A topology cannot be read from a value of type {type(source).__name__}. "
                 "Give a path, a generator such as grid:5x5, or a networkx graph."
             )
-        return _from_graph(source, reading)
+        return read_graph(source, reading)
     if isinstance(source, str):
         kind, colon, _ = source.lower().partition(":")
         if (colon or kind in GENERATORS) and not os.path.lexists(source):
@@ -150,79 +139,15 @@ def _read(source: Any, reading: Reading, seed: int) -> Draft | Topology:
             if kind.isalpha():
                 raise reading.error(f"no such file or generator. {suggestion(kind, GENERATORS)}")
 
-    notices: list[str] = []
-    found = _read_file(read_bytes(source), reading, notices)
+    file = Source(read_bytes(source), reading)
+    found = reader_of(file).read(file)
     if isinstance(found, Table):
-        found = layouts.read_table(found, reading)
+        found = tabular.read_table(found, reading)
     if isinstance(found, Topology):
-        return replace(found, notices=(*notices, *found.notices))
-    found.notices[:0] = notices
+        return replace(found, notices=(*file.notices, *found.notices))
+    found.notices[:0] = file.notices
     found.name = found.name or Path(os.fspath(source).removesuffix(".gz")).stem
     return found
-
-
-def _read_file(data: bytes, reading: Reading, notices: list[str]) -> Draft | Table | Topology:
-    for start, what in _NOT_READ.items():
-        if data.startswith(start):
-            raise reading.error(f"this is {what}.")
-    if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):
-        return read_matlab(data, reading)
-    if data.startswith(_ZIP):
-        return split_workbook(data, reading, notices)
-    if reading.sheet is not None:
-        raise reading.error("only a workbook or a MATLAB file has parts to pick. Drop --sheet.")
-    text = decode(reading.source, data, reading.encoding, notices)
-    match reading.format or _recognise(text, reading.source):
-        case "native" if reading.columns:
-            raise reading.error("a native file has no columns to name. Drop --column.")
-        case "native":
-            return parse_native(reading.source, text)
-        case "json" | "netjson" | "meshviewer" | "node-link":
-            return read_json(text, reading)
-        case "graphml":
-            return _from_graph(markup.parse_graphml(text, reading), reading)
-        case "gml":
-            return markup.read_gml(text, reading)
-        case "dimacs":
-            return markup.read_dimacs(text, reading)
-        case "table" | "edges" if layouts.has_attribute_dicts(text):
-            return layouts.read_attribute_edges(text, reading)
-        case _:
-            return split_text(reading.source, text, notices)
-
-
-def _recognise(text: str, name: str) -> str:
-    head = text[: 2**16].lstrip()
-    native = re.search(r"""(?m)^[ \t]*(["']?format["']?[ \t]*=|\[links[\].])""", head)
-    if re.match(r'\{\s*["}\n]|\[\s*[\[{\]]', head) and not name.endswith(".toml"):
-        return "json"
-    if re.match(r"<[?!]|<(\w+:)?graphml|<\w+[ >].*(</|xmlns)", head):
-        return "graphml"
-    if native or name.endswith(".toml"):
-        return "native"
-    if markup.GML_START.search(head):
-        return "gml"
-    if markup.DIMACS_START.search(head):
-        return "dimacs"
-    return "json" if name.endswith(".json") else "table"
-
-
-def _read_table(data: bytes, reading: Reading, notices: list[str]) -> Table:
-    if data.startswith(_ZIP):
-        return split_workbook(data, reading, notices)
-    text = decode(reading.source, data, reading.encoding, notices)
-    return split_text(reading.source, text, notices)
-
-
-def _from_graph(graph: "Graph[Any]", reading: Reading) -> Draft | Topology:
-    """Draft a graph, or restore the topology that `to_networkx` made it from."""
-    vertices, _, interference = str(graph.graph.get(ORIGIN)).partition(" ")
-    if vertices not in get_args(Vertices) or interference not in get_args(Interference):
-        return from_networkx(graph, reading)
-    as_links = Reading(reading.source, columns=reading.columns)
-    restored = build(from_networkx(graph, as_links), "one-hop")
-    origin: dict[str, Any] = {"vertices": vertices, "interference": interference}
-    return replace(restored, **origin)
 
 
 def _reinterpret(saved: Topology, reading: Reading, interference: Interference | None) -> Topology:

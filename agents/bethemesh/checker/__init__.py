@@ -1,0 +1,1 @@
+"""The audit, which checks what a run folder claims."""

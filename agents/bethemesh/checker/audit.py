@@ -1,0 +1,130 @@
+"""Checks what a run folder claims, from its files alone."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from bethemesh.algorithms.registry import BASELINES, find_algorithm
+from bethemesh.checker.central import check_lock_step
+from bethemesh.checker.evidence import Evidence, Judgement, Verdict, mismatch
+from bethemesh.checker.replay import check_updates
+from bethemesh.errors import InputError, quote
+from bethemesh.runfolder.folder import RunFolder
+
+
+class Check(NamedTuple):
+    claim: str
+    verdict: Verdict
+    detail: str
+
+
+def audit(folder: RunFolder, budget: int | None = None, trust: bool = False) -> list[Check]:
+    """Judge each claim, recomputing at most about `budget` updates in plain Python for each.
+
+    A folder may come from anyone, so a `module:Class` that it names is imported only with `trust`.
+    """
+    return check_evidence(Evidence(folder), budget, trust)
+
+
+def check_evidence(
+    evidence: Evidence, budget: int | None = None, trust: bool = False
+) -> list[Check]:
+    """Like `audit`, for a caller that needs the trace too and would not read it twice."""
+    if obstacle := _obstacle(evidence.settings.algorithm, trust):
+        updates = central = obstacle
+    else:
+        updates, central = check_updates(evidence, budget), check_lock_step(evidence, budget)
+    return [
+        Check("Agents heard only neighbours", *_check_neighbors(evidence)),
+        Check("Each update follows from what its agent had", *updates),
+        Check("The trace has no gaps", *_check_gaps(evidence)),
+        Check("Lock step equals a centralised computation", *central),
+        Check("The result is the trace's last round", *_check_result(evidence)),
+    ]
+
+
+def _obstacle(algorithm: str, trust: bool) -> Judgement | None:
+    if algorithm in BASELINES:
+        return "unknown", f"{algorithm} learns from the medium, and its trace holds no messages."
+    if ":" in algorithm and not trust:
+        return "unknown", f"This would run the code of {quote(algorithm)}. Allow it with --trust."
+    try:
+        find_algorithm(algorithm)
+    except InputError as error:
+        return "unknown", str(error)
+    return None
+
+
+def _check_neighbors(evidence: Evidence) -> Judgement:
+    heard: dict[str | None, list[str]] = defaultdict(list)
+    for event in evidence.events:
+        if event.kind == "heard":
+            heard[event.link] += event.detail
+    for id, status in evidence.folder.statuses().items():
+        heard[id] += status.heard
+    for link in evidence.topology.links:
+        if strangers := [other for other in heard[link.id] if other not in link.neighbors]:
+            stranger = quote(str(strangers[0]))
+            return "invalid", f"Link {quote(link.id)} heard {stranger}, which is not its neighbour."
+    pairs = sum(len(set(heard[link])) for link in evidence.topology.ids)
+    if not pairs and evidence.topology.conflict_count:
+        return "unknown", "The folder records no one as heard."
+    return "valid", f"Each of the {pairs:,} senders that agents recorded is a neighbour of theirs."
+
+
+def _check_gaps(evidence: Evidence) -> Judgement:
+    folder, copies = evidence.folder, evidence.trace.copies
+    result = folder.result()
+    is_complete = result is not None and result.problem is None
+    dropped = {event.detail for event in evidence.events if event.kind == "dropped"}
+    movers = {k for e in folder.scenario.events if e.action in ("join", "leave") for k in e.link}
+    numbers = defaultdict(list)
+    for event in evidence.events:
+        if event.number is not None:
+            numbers[event.link].append(event.number)
+
+    for place, link in enumerate(evidence.topology.ids):
+        present = np.flatnonzero(copies[:, place])
+        end = int(present[-1]) + 1 if len(present) else 0
+        if len(wrong := np.flatnonzero(copies[:end, place] != 1)):
+            found = copies[wrong[0], place]
+            return "invalid", f"Link {quote(link)} has {found} rows for round {wrong[0]}."
+        if link not in movers and len(
+            blank := np.flatnonzero(np.isnan(evidence.trace.y[:end, place]))
+        ):
+            return "invalid", f"Link {quote(link)} has no values in round {blank[0]}."
+        if numbers[link] != list(range(len(numbers[link]))):
+            return "invalid", f"The events of link {quote(link)} are not numbered 0, 1, 2, …"
+        is_gone = any(evidence.rounds_of(link, kind) for kind in ("kill", "pause", "died"))
+        may_stop = end in evidence.rounds_of(link, "leave") or (
+            evidence.settings.drops_silent and (is_gone or link in dropped)
+        )
+        if end > folder.last_round + 1 or (
+            is_complete and end <= folder.last_round and not may_stop
+        ):
+            return "invalid", (
+                f"Link {quote(link)} has {end:,} rows, not {folder.last_round + 1:,}."
+            )
+    if not is_complete:
+        return "unknown", f"None in its {copies.sum():,} rows, but the run is incomplete."
+    return "valid", f"Each of its {copies.sum():,} rows is there once."
+
+
+def _check_result(evidence: Evidence) -> Judgement:
+    if (result := evidence.folder.result()) is None:
+        return "unknown", "The run wrote no result."
+    if [link.id for link in result.links] != list(evidence.topology.ids):
+        return "invalid", "Its links are not those of the topology."
+    trace = evidence.trace
+    for place, link in enumerate(result.links):
+        present = np.flatnonzero(trace.copies[:, place])
+        if link.y is None or link.r is None:
+            continue
+        if not len(present):
+            return "invalid", f"Link {quote(link.id)} has a result but no trace."
+        round = int(present[-1])
+        for name, column, stated in (("y", trace.y, link.y), ("r", trace.r, link.r)):
+            if column[round, place] != stated:
+                return mismatch(link.id, round, name, column.item(round, place), stated)
+    return "valid", "Its y and r match, bit for bit."

@@ -1,0 +1,78 @@
+"""A run folder arranged for checking: who did and heard what, in which round."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from bethemesh.errors import InputError, quote
+from bethemesh.protocol.messages import Event
+from bethemesh.runfolder.folder import RunFolder
+from bethemesh.runfolder.trace import load_trace
+
+Verdict = Literal["valid", "invalid", "unknown"]
+Judgement = tuple[Verdict, str]
+
+# Hosts may differ in the last bit of a logarithm.
+TOLERANCE = 1e-9
+
+_DETAILS: dict[str, Any] = {"heard": list, "set-rate": float, "set-weight": float}
+
+
+@dataclass
+class Timeline:
+    """A value that changes at known rounds."""
+
+    rounds: list[int]
+    values: list[Any]
+
+    def at(self, round: int) -> Any:
+        return self.values[bisect_right(self.rounds, round) - 1]
+
+
+class Evidence:
+    def __init__(self, folder: RunFolder) -> None:
+        self.folder = folder
+        self.settings = folder.settings
+        self.topology = folder.topology
+        self.trace = load_trace(folder)
+        self.events = folder.events()
+        self.lags = self.trace.lags
+        self._by_link: dict[tuple[str | None, str], list[Event]] = defaultdict(list)
+        for event in self.events:
+            is_known = event.link is None or event.link in self.topology.index
+            if not is_known or not isinstance(event.detail, _DETAILS.get(event.kind, object)):
+                raise InputError(
+                    f"{folder.events_path} is damaged: the {quote(event.kind)} event of round "
+                    f"{event.round} makes no sense."
+                )
+            self._by_link[event.link, event.kind].append(event)
+
+    def rounds_of(self, link: str, kind: str) -> list[int]:
+        return [event.round for event in self._by_link[link, kind]]
+
+    def timeline(self, link: str, kind: str, initial: Any) -> Timeline:
+        events = self._by_link[link, kind]
+        return Timeline([-1, *(e.round for e in events)], [initial, *(e.detail for e in events)])
+
+    def rate(self, link: str) -> Timeline:
+        own = self.topology.links[self.topology.index[link]].rate
+        is_target = own is not None and self.folder.manifest.goal == "rates"
+        return self.timeline(
+            link, "set-rate", own + self.settings.margin if own and is_target else None
+        )
+
+    def weight(self, link: str) -> Timeline:
+        return self.timeline(
+            link, "set-weight", self.topology.links[self.topology.index[link]].weight
+        )
+
+    def has(self, *kinds: str) -> bool:
+        return any(event.kind in kinds for event in self.events)
+
+
+def mismatch(link: str, round: int, name: str, found: float, expected: float) -> Judgement:
+    return (
+        "invalid",
+        f"Link {quote(link)} has {name} = {found!r} in round {round}, not {expected!r}.",
+    )

@@ -1,0 +1,1 @@
+"""What runs inside a deployment, besides its agents."""

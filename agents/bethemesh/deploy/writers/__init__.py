@@ -1,0 +1,1 @@
+"""Writes Compose projects and testbed bundles, on the user's machine."""

@@ -1,0 +1,1 @@
+"""Carries out a run on real processes and a real broker."""

@@ -1,0 +1,107 @@
+"""What the keeper's children do, and how they tell the launcher about it."""
+
+import json
+import os
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+from bethemesh.agent.config import HostConfig
+from bethemesh.agent.host import Host, Observer, run_loop
+from bethemesh.algorithms.registry import find_algorithm
+from bethemesh.engines.mqtt.processes import RELEASE
+from bethemesh.protocol.broker import Broker
+from bethemesh.protocol.model import Model
+
+_news = -1
+# Every child writes to one pipe, where only short writes are sure to stay whole.
+_LONGEST_TEXT = 600
+
+
+def prepare(algorithm: str) -> None:
+    """Load once what every agent needs, and keep standard output for the launcher's news."""
+    global _news
+    _news = os.dup(1)
+    os.dup2(2, 1)
+    find_algorithm(algorithm)
+    models = [Model]
+    while models:
+        model = models.pop()
+        model.model_rebuild()
+        models += model.__subclasses__()
+    for module in ("uvloop", "encodings.idna"):
+        with suppress(ImportError):
+            import_module(module)
+
+
+def tell(name: str, news: str, *details: Any) -> None:
+    short = [each[:_LONGEST_TEXT] if isinstance(each, str) else each for each in details]
+    with suppress(BrokenPipeError):
+        os.write(_news, json.dumps([name, news, *short], ensure_ascii=False).encode() + b"\n")
+
+
+class _Reporter(Observer):
+    def __init__(self, name: str, stops: dict[str, list[int]]) -> None:
+        self._name = name
+        self._stops = stops
+
+    def ready(self) -> None:
+        tell(self._name, "ready", os.getpid())
+
+    def entering(self, link: str, round: int) -> None:
+        if (stops := self._stops.get(link)) and stops[0] <= round:
+            self._stops[link] = [stop for stop in stops if stop > round]
+            # Waiting here makes a fault strike at its round exactly, however fast rounds go.
+            tell(self._name, "reached", link, round)
+            signal.sigwait({RELEASE})
+
+    def progress(self, round: int) -> None:
+        tell(self._name, "progress", round)
+
+    def finished(self) -> None:
+        tell(self._name, "finished")
+
+    def stored(self) -> None:
+        tell(self._name, "stored")
+
+
+def _agent(name: str, job: dict[str, Any]) -> None:
+    signal.pthread_sigmask(signal.SIG_BLOCK, {RELEASE})
+    if sys.platform == "linux":
+        # An agent that does not preempt the others on each message finds more of them waiting.
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+    async def serve() -> None:
+        await Host(HostConfig.model_validate(job["config"]), _Reporter(name, job["stops"])).run()
+
+    run_loop(serve())
+
+
+def _coordinator(name: str, job: dict[str, Any]) -> None:
+    from bethemesh.engines.oversee import collect
+    from bethemesh.runfolder.folder import RunFolder
+
+    folder, broker = RunFolder(job["folder"]), Broker.model_validate(job["broker"])
+
+    def on_ready(url: str | None) -> None:
+        tell(name, "ready", url)
+
+    run_loop(collect(folder, broker, job["page"], on_ready, job["patience_s"]))
+
+
+def _program(name: str, job: dict[str, Any]) -> None:
+    log = os.open(job["log"], os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+    os.dup2(log, 1)
+    os.dup2(log, 2)
+    os.execv(job["command"][0], job["command"])
+
+
+ROLES: dict[str, Callable[[str, dict[str, Any]], None]] = {
+    "agent": _agent,
+    "coordinator": _coordinator,
+    "program": _program,
+}

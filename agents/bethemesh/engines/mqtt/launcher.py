@@ -1,0 +1,330 @@
+"""The launcher: starts the broker, the coordinator and the agents, and inflicts process faults."""
+
+import signal
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from math import inf
+from typing import Literal
+
+from bethemesh.agent.config import HostConfig
+from bethemesh.engines.mqtt.embedded import EmbeddedBroker
+from bethemesh.engines.mqtt.processes import RELEASE, News, Processes
+from bethemesh.engines.mqtt.salvage import remove_journals, salvage
+from bethemesh.engines.triggers import Triggers, problem_of_gone
+from bethemesh.engines.watcher import INTERRUPTED, Outcome, Watcher
+from bethemesh.errors import BethemeshError, InputError, RunError, links_named
+from bethemesh.faults.scenario import ScenarioEvent
+from bethemesh.planning.plan import Plan
+from bethemesh.protocol.broker import Broker
+from bethemesh.protocol.settings import LinkConfig, Rules, report_interval_s
+from bethemesh.runfolder.folder import RunFolder
+from bethemesh.runfolder.result import Timing
+
+BROKER, COORDINATOR = "broker", "coordinator"
+
+_EXTERNAL_PATIENCE_S = 3.0
+_EMBEDDED_PATIENCE_S = 30.0
+_DRAIN_S = 10.0
+_POLL_S = 0.2
+_UNWATCHED_REPORT_S = 1.0
+
+
+class NotStartedError(Exception):
+    """No agent was started, for the reason in `cause`."""
+
+    def __init__(self, cause: BethemeshError) -> None:
+        self.cause = cause
+
+
+@dataclass
+class _Child:
+    links: tuple[LinkConfig, ...] = ()
+    state: Literal["down", "up", "paused", "dying"] = "down"
+    after_exit: list[Callable[[], None]] = field(default_factory=list)
+    round: int = 0
+    heard_at: float = inf
+
+
+class Launcher:
+    """Needs no event loop, so it also runs inside a notebook's."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        folder: RunFolder,
+        processes: Processes,
+        broker: Broker | None,
+        page: tuple[str, int] | None,
+        watcher: Watcher,
+    ) -> None:
+        self.pids: dict[str, int] = {}
+        self._plan, self._folder, self._processes = plan, folder, processes
+        self._page, self._watcher = page, watcher
+        self._embedded = None if broker else EmbeddedBroker(processes.scratch)
+        self._broker = self._embedded.address if self._embedded else broker
+        self._triggers = Triggers(plan.scenario)
+        size = plan.settings.links_per_process
+        self._hosts = {
+            str(first): _Child(plan.links[first : first + size])
+            for first in range(0, len(plan.links), size)
+        }
+        self._children = {BROKER: _Child(), COORDINATOR: _Child(), **self._hosts}
+        self._rules = _patient_rules(plan, len(self._hosts))
+        self._report_s = max(report_interval_s(len(plan.links)), 0 if page else _UNWATCHED_REPORT_S)
+        self._unready = set(self._hosts)
+        self._unfinished = set(self._hosts)
+        self._unstored = set(self._hosts)
+        self._gone: set[str] = set()
+        self._repairs: list[tuple[float, Callable[[], None]]] = []
+        self._problem: str | None = None
+        self._epoch, self._zero = time.time(), time.monotonic()
+        self._ready_s: float | None = None
+        self._finished_s: float | None = None
+
+    @property
+    def timing(self) -> Timing:
+        ended = self._finished_s or self._now()
+        ready = min(self._ready_s or ended, ended)
+        return Timing(startup_s=round(ready, 4), rounds_s=round(ended - ready, 4))
+
+    @property
+    def stored(self) -> bool:
+        return not (self._unstored or self._gone) and self._children[COORDINATOR].state == "down"
+
+    def run(self) -> str | None:
+        """Return why the run is incomplete, or None."""
+        self._start_services()
+        for name in self._hosts:
+            self._start(name)
+        self._follow(lambda: not self._unfinished)
+        self._finished_s = self._now()
+
+        # Whatever was to come back does so now, and takes the rest of the trace.
+        self._repair(before=inf)
+        deadline = self._now() + _DRAIN_S + 2 * self._report_s
+        self._follow(
+            lambda: not self._unstored or not self._can_collect() or self._now() > deadline
+        )
+        return self._problem or problem_of_gone(self._plan, self._gone)
+
+    def stop_coordinator(self) -> None:
+        """Let it close its files and its live page, before everything is killed."""
+        coordinator = self._children[COORDINATOR]
+        self._processes.signal(COORDINATOR, signal.SIGTERM)
+        deadline = self._now() + _DRAIN_S
+        while coordinator.state != "down" and self._now() < deadline:
+            news = self._processes.next_news(_POLL_S)
+            if news and news[:2] == (COORDINATOR, "exited"):
+                coordinator.state = "down"
+                if news.details[0] != 0:
+                    self._unstored.update(self._hosts)
+
+    def _now(self) -> float:
+        return time.monotonic() - self._zero
+
+    def _can_collect(self) -> bool:
+        services = (BROKER, COORDINATOR) if self._embedded else (COORDINATOR,)
+        return all(
+            self._children[n].state == "up" or self._children[n].after_exit for n in services
+        )
+
+    def _start_services(self) -> None:
+        """The coordinator connects first, so that a broker's refusal is told once and at once."""
+        if self._embedded:
+            self._start(BROKER)
+        self._start(COORDINATOR, _EMBEDDED_PATIENCE_S if self._embedded else _EXTERNAL_PATIENCE_S)
+        while (news := self._processes.next_news(_POLL_S)) is None:
+            self._watcher.progress(0)
+        if news.kind == "ready":
+            if url := news.details[0]:
+                self._watcher.live_page(url)
+                self._page = self._page and (self._page[0], int(url.strip("/").rpartition(":")[2]))
+        elif news.name == BROKER and self._embedded:
+            words = self._embedded.last_words()
+            raise NotStartedError(RunError(f"The embedded broker did not start: {words}"))
+        else:
+            is_input = news.details[1:] == [InputError.exit_code]
+            message = news.details[0] if news.kind == "failed" else "The coordinator did not start."
+            raise NotStartedError((InputError if is_input else RunError)(message))
+
+    def _start(self, name: str, patience_s: float = 86_400) -> None:
+        child = self._children[name]
+        if child.state == "dying":
+            child.after_exit.append(partial(self._start, name))
+        if child.state != "down":
+            return
+        child.state, child.heard_at = "up", self._now()
+        assert self._broker is not None
+        if name == BROKER:
+            assert self._embedded is not None
+            self._processes.start(name, "program", self._embedded.job())
+        elif name == COORDINATOR:
+            job = {
+                "folder": str(self._folder.path),
+                "broker": self._broker.model_dump(mode="json"),
+                "page": self._page,
+                "patience_s": patience_s,
+            }
+            self._processes.start(name, "coordinator", job)
+        else:
+            faults = self._plan.faults
+            config = HostConfig(
+                run=self._folder.manifest.run,
+                broker=self._broker,
+                rules=self._rules,
+                links=child.links,
+                faults={link.id: faults[link.id] for link in child.links if link.id in faults},
+                state_dir=self._folder.journal_dir,
+                report_interval=self._report_s,
+                stay=True,
+                epoch=self._epoch,
+            )
+            stops = {link.id: self._triggers.rounds_of(link.id) for link in child.links}
+            self._processes.start(
+                name, "agent", {"config": config.model_dump(mode="json"), "stops": stops}
+            )
+
+    def _follow(self, is_over: Callable[[], bool]) -> None:
+        looked_at = self._now()
+        while not (self._problem or is_over()):
+            due = min((time for time, _ in self._repairs), default=inf)
+            if news := self._processes.next_news(min(_POLL_S, due - self._now())):
+                self._take(news)
+            self._repair(before=self._now())
+            if self._now() - looked_at >= _POLL_S and self._unfinished:
+                slept, looked_at = self._now() - looked_at, self._now()
+                self._watcher.progress(min(self._hosts[name].round for name in self._unfinished))
+                self._look_for_hangs(slept)
+
+    def _take(self, news: News) -> None:
+        name, kind, details = news
+        child = self._children[name]
+        child.heard_at = self._now()
+        if kind == "exited":
+            self._on_exit(name, details[0])
+        elif name not in self._hosts:
+            return
+        elif kind == "ready":
+            self.pids.update(dict.fromkeys((link.id for link in child.links), details[0]))
+            self._unready.discard(name)
+            if not self._unready and self._ready_s is None:
+                self._ready_s = self._now()
+        elif kind == "progress":
+            child.round = details[0]
+        elif kind == "reached":
+            for fault in self._triggers.take(*details):
+                self._strike(fault, name, details[0])
+            self._processes.signal(name, RELEASE)
+        elif kind == "finished":
+            self._unfinished.discard(name)
+        elif kind == "stored":
+            self._unstored.discard(name)
+        elif kind == "failed":
+            self._problem = details[0]
+
+    def _on_exit(self, name: str, code: int) -> None:
+        child = self._children[name]
+        was_planned, child.state = child.state == "dying", "down"
+        while child.after_exit:
+            child.after_exit.pop()()
+        if was_planned:
+            return
+        how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+        if name == BROKER:
+            self._problem = f"The embedded broker {how}."
+        elif name == COORDINATOR:
+            self._folder.log_fault("died", None, 0, self._now(), f"The coordinator {how}.")
+        elif name in self._unfinished:
+            self._lose_unplanned(name, how)
+
+    def _look_for_hangs(self, slept_s: float) -> None:
+        """Neighbours notice a frozen agent, but one may have none, or they may drop it."""
+        limit_s = self._rules.start_timeout_s + self._rules.timeout_s + 3 * self._report_s
+        for name in list(self._unfinished):
+            child = self._hosts[name]
+            if slept_s > 10 * _POLL_S:
+                child.heard_at = self._now()
+            elif child.state == "up" and self._now() - child.heard_at > limit_s:
+                self._lose_unplanned(name, f"gave no sign of life for {limit_s:.0f} s")
+
+    def _lose_unplanned(self, name: str, how: str) -> None:
+        child = self._hosts[name]
+        message = f"The process of {links_named(link.id for link in child.links)} {how}."
+        self._folder.log_fault("died", child.links[0].id, child.round, self._now(), message)
+        self._lose(name)
+        if not self._rules.drops_silent:
+            self._problem = message
+
+    def _lose(self, name: str) -> None:
+        self._gone.update(link.id for link in self._hosts[name].links)
+        self._unfinished.discard(name)
+        self._unstored.discard(name)
+
+    def _strike(self, fault: ScenarioEvent, host: str, link: str) -> None:
+        name = {"kill-broker": BROKER, "kill-coordinator": COORDINATOR}.get(fault.action, host)
+        child, victim = self._children[name], link if fault.link else None
+        if child.state in ("down", "dying"):
+            return
+        self._folder.log_fault(fault.action, victim, fault.at_round, self._now())
+        is_pause = fault.action == "pause"
+        child.state = "paused" if is_pause else "dying"
+        self._processes.signal(name, signal.SIGSTOP if is_pause else signal.SIGKILL)
+        if fault.for_s is not None:
+            self._repairs.append(
+                (self._now() + fault.for_s, partial(self._heal, fault, name, victim))
+            )
+        elif name in self._hosts:
+            self._lose(name)
+
+    def _heal(self, fault: ScenarioEvent, name: str, victim: str | None) -> None:
+        self._folder.log_fault("healed", victim, fault.at_round, self._now(), fault.action)
+        child = self._children[name]
+        if fault.action != "pause":
+            self._start(name)
+        elif child.state == "paused":
+            child.state, child.heard_at = "up", self._now()
+            self._processes.signal(name, signal.SIGCONT)
+
+    def _repair(self, before: float) -> None:
+        due = [repair for repair in self._repairs if repair[0] <= before]
+        self._repairs = [repair for repair in self._repairs if repair[0] > before]
+        for _, heal in due:
+            heal()
+
+
+def _patient_rules(plan: Plan, processes: int) -> Rules:
+    """Allow for the time that this machine takes to start every agent."""
+    rules = plan.settings.rules
+    base_s = rules.start_timeout_s if rules.timeout is None else rules.timeout + 10
+    startup_s = processes / 2 + len(plan.links) / 100
+    return rules.model_copy(update={"start_timeout": min(base_s + startup_s, 86_400)})
+
+
+def run_mqtt(
+    plan: Plan,
+    folder: RunFolder,
+    watcher: Watcher,
+    broker: Broker | None = None,
+    page: tuple[str, int] | None = None,
+) -> Outcome:
+    """Run on `broker`, or else on the embedded one. Ctrl-C keeps the trace so far."""
+    launcher = None
+    try:
+        with Processes(plan.settings.algorithm) as processes:
+            launcher = Launcher(plan, folder, processes, broker, page, watcher)
+            try:
+                problem = launcher.run()
+            except RunError as error:
+                problem = str(error)
+            except KeyboardInterrupt:
+                problem = INTERRUPTED
+            with suppress(RunError):
+                launcher.stop_coordinator()
+    finally:
+        if launcher and not launcher.stored and (rows := salvage(folder, launcher.pids)):
+            folder.log_fault("salvaged", None, 0, 0.0, rows)
+        remove_journals(folder)
+    return Outcome(problem, launcher.timing)

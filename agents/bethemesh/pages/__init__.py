@@ -1,0 +1,1 @@
+"""Draws a run: the report, the live page, and what they share."""

@@ -1,0 +1,207 @@
+"""Turns the collector's knowledge and the run's history into what a browser shows.
+
+A frame is the whole picture and never a difference, so a browser may miss any number of them.
+"""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic_core import to_json
+
+from bethemesh.analysis.arrays import Flags, Floats, Indices
+from bethemesh.pages.envelope import Envelope
+from bethemesh.pages.html import render
+from bethemesh.pages.layout import lay_out
+from bethemesh.pages.live.follower import Follower
+from bethemesh.pages.live.health import Health, LinkState, Snapshot
+from bethemesh.pages.score import in_pairs
+from bethemesh.pages.shades import NO_RATE, scale_top, shades
+from bethemesh.runfolder.folder import RunFolder
+from bethemesh.runfolder.result import RunResult
+from bethemesh.verdict.wording import headline
+
+STATIC = Path(__file__).with_name("static")
+LINES = 32
+MAX_LINKS_IN_LAST_FRAME = 500
+
+_READ_S, _LAST_READ_S = 0.5, 3.0
+_GONE = ("dead", "failed", "off-air", "done")
+
+
+def _short(values: Floats) -> list[float]:
+    """Five digits are more than a chart can show."""
+    return [float(f"{value:.5g}") for value in values.tolist()]
+
+
+def _span(low: Floats, high: Floats) -> list[list[float]]:
+    """Return [lows, highs], or only the lows if they are the same."""
+    lows, highs = _short(low), _short(high)
+    return [lows] if np.array_equal(lows, highs, equal_nan=True) else [lows, highs]
+
+
+def _line(envelope: Envelope, place: int) -> list[list[float]]:
+    return _span(envelope.low[:, place], envelope.high[:, place])
+
+
+def _curve(rounds: Floats, values: Floats) -> dict[str, Any]:
+    rounds, low, high = in_pairs(rounds, values)
+    return {"rounds": rounds.tolist(), "span": _span(low, high)}
+
+
+def _chart(envelope: Envelope) -> dict[str, Any]:
+    places = envelope.telling_links(LINES)
+    return {
+        "lines": [(place, _line(envelope, place)) for place in places],
+        "band": _span(*envelope.band()) if envelope.low.shape[1] > LINES else None,
+    }
+
+
+class _Moment(NamedTuple):
+    """The values on show. NaN marks a link that is off the air."""
+
+    rounds: Indices
+    y: Floats
+    r: Floats
+    rates: Floats | None
+
+    def of(self, place: int) -> dict[str, float | None] | None:
+        if np.isnan(self.y[place]):
+            return None
+        return {
+            "round": self.rounds.item(place),
+            "y": self.y.item(place),
+            "r": self.r.item(place),
+            "rate": None if self.rates is None else self.rates.item(place),
+        }
+
+
+class Frames:
+    """All of this is slow, so one thread calls it, and never the collector's."""
+
+    def __init__(self, folder: RunFolder, earlier: RunResult | None) -> None:
+        """`earlier` is what a coordinator before this one wrote, which is no longer the verdict."""
+        self._folder, self._earlier = folder, earlier
+        self._identity = f"{folder.manifest.run} {folder.manifest.created}"
+        self._now: _Moment | None = None
+        self._verdict: dict[str, str] | None = None
+
+    @cached_property
+    def _history(self) -> Follower:
+        return Follower(self._folder)
+
+    @cached_property
+    def _page(self) -> bytes:
+        folder = self._folder
+        return render(
+            STATIC / "live.html",
+            folder,
+            lay_out(folder.topology),
+            identity=self._identity,
+            last_round=folder.last_round,
+            colors=[NO_RATE] * len(folder.topology),
+            scale_name="Rate",
+            top=1,
+        ).encode()
+
+    def page(self) -> bytes:
+        return self._page
+
+    def link(self, snapshot: Snapshot, place: int) -> bytes:
+        """Return what one agent knows, and its own history."""
+        return to_json(self._detail(self._health(snapshot), place), inf_nan_mode="null")
+
+    def frame(self, snapshot: Snapshot, is_last: bool = False) -> bytes:
+        """The last frame also tells of each link, because nobody will be left to ask."""
+        history = self._history
+        history.read_on(_LAST_READ_S if is_last else _READ_S)
+        health = self._health(snapshot)
+        states = np.array(health.states)
+        active = ~np.isin(states, _GONE)
+        self._now = now = self._moment(states, active)
+        shown = now.y if now.rates is None else np.where(np.isnan(now.y), np.nan, now.rates)
+        history.rescore(expected=np.ones_like(active) if history.is_behind else active)
+
+        reached = history.reached[active] if active.any() else history.reached.max(keepdims=True)
+        top = scale_top(shown)
+        scored, real, intended = history.score.curves()
+        counters = [status.counters for status in snapshot.statuses.values()]
+        frame = {
+            "identity": self._identity,
+            "phase": self._phase(snapshot, set(health.states), is_last),
+            "verdict": self._read_verdict(),
+            "reached": [max(0, int(reached.min())), max(0, int(reached.max()))],
+            "messages": {
+                name: sum(getattr(each, name) for each in counters)
+                for name in ("sent", "resent", "dropped")
+            },
+            "states": health.states,
+            "broken": health.broken(),
+            "is_exact": now.rates is not None,
+            "colors": shades(shown, top),
+            "top": top,
+            "rounds": history.y.centers.tolist(),
+            "y": _chart(history.y),
+            "r": _chart(history.r),
+            "score": {"real": _curve(scored, real), "intended": _curve(scored, intended)},
+            "score_now": history.score.judge(int(now.rounds.max()), now.y, now.rates),
+            "timeline": [
+                entry._asdict() for entry in history.timeline.entries(int(reached.max()) + 1)
+            ],
+        }
+        if is_last:
+            places = range(len(states) if len(states) <= MAX_LINKS_IN_LAST_FRAME else 0)
+            frame["links"] = [self._detail(health, place) for place in places]
+        return to_json(frame, inf_nan_mode="null")
+
+    def _moment(self, states: NDArray[np.str_], active: Flags) -> _Moment:
+        history = self._history
+        is_lock_step = self._folder.settings.mode == "sync"
+        rounds, values = (
+            history.in_step(active) if is_lock_step else (history.reached, history.newest)
+        )
+        # Neither a dead link nor one that left for good has a row to say so.
+        y, r = np.where(np.isin(states, ("dead", "off-air")), np.nan, values)
+        return _Moment(rounds.copy(), y, r, history.score.service_rates(r))
+
+    def _health(self, snapshot: Snapshot) -> Health:
+        folder, history = self._folder, self._history
+        ids = folder.topology.ids
+        silent = np.isnan(history.newest[0]) & (history.reached >= 0)
+        left = (
+            link
+            for link, status in snapshot.statuses.items()
+            if status.phase == "done" and status.round < folder.last_round
+        )
+        off_air = {*left, *(ids[place] for place in np.flatnonzero(silent))}
+        return Health(folder.topology, folder.settings, snapshot, history.killed, off_air)
+
+    def _detail(self, health: Health, place: int) -> dict[str, Any]:
+        history, now = self._history, self._now
+        return {
+            **health.knowledge(place),
+            "own": now and now.of(place),
+            "rounds": history.y.centers.tolist(),
+            "lines": {"y": _line(history.y, place), "r": _line(history.r, place)},
+        }
+
+    def _phase(self, snapshot: Snapshot, states: set[LinkState], is_last: bool) -> str:
+        if self._read_verdict() or (states <= set(_GONE) and not self._history.is_behind):
+            return "ended"
+        if is_last:
+            is_fatal = bool(states & {"dead", "failed"}) and not self._folder.settings.drops_silent
+            return "ended" if is_fatal else "stopped"
+        if self._history.is_behind:
+            return "loading"
+        if snapshot.online_s is None:
+            return "no-broker"
+        return (
+            "running" if any(status.round for status in snapshot.statuses.values()) else "starting"
+        )
+
+    def _read_verdict(self) -> dict[str, str] | None:
+        if self._verdict is None and (result := self._folder.result()) and result != self._earlier:
+            self._verdict = {"status": result.status, "headline": headline(result)}
+        return self._verdict

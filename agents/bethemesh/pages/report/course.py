@@ -1,0 +1,58 @@
+"""The course of a finished run, thinned to what a figure can show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bethemesh.analysis.arrays import Floats
+from bethemesh.pages.envelope import Envelope
+from bethemesh.pages.score import Score, sampled_rounds
+from bethemesh.pages.timeline import Entry, Timeline
+from bethemesh.runfolder.folder import RunFolder
+from bethemesh.runfolder.result import RunResult
+from bethemesh.runfolder.trace import Trace, load_trace
+
+BUCKETS = 512
+SCORE_BUDGET_S = 1.0
+
+
+@dataclass(frozen=True)
+class Course:
+    y: Envelope
+    r: Envelope
+    change: Envelope
+    """The largest |Δy| of any link, from each round to the next."""
+    score: tuple[Floats, Floats, Floats]
+    """Rounds, the score of their service rates, and that of their y."""
+    entries: list[Entry]
+    has_more_entries: bool
+
+    @property
+    def rounds(self) -> int:
+        return self.y.rounds
+
+
+def course_of(folder: RunFolder, result: RunResult, trace: Trace | None = None) -> Course:
+    trace, events = trace or load_trace(folder), folder.events()
+    y = Envelope.of(trace.y, BUCKETS)
+    steps = np.abs(np.diff(trace.y, axis=0, prepend=np.nan))
+    change = Envelope.of(np.fmax.reduce(steps, axis=1, keepdims=True), BUCKETS)
+
+    whole = _whole_rounds(trace, result)
+    score = Score(folder, exact=result.evaluation == "exact" and whole > 1)
+    score.take(events)
+    rounds = [whole - 1, *sampled_rounds(whole - 1, y.width)] if whole else []
+    score.measure(rounds, lambda round: (trace.y[round], trace.r[round]), SCORE_BUDGET_S)
+
+    timeline = Timeline(folder.scenario)
+    timeline.take(events)
+    entries = timeline.entries(y.rounds)
+    r = Envelope.of(trace.r, BUCKETS)
+    return Course(y, r, change, score.curves(), entries, timeline.is_cut_short)
+
+
+def _whole_rounds(trace: Trace, result: RunResult) -> int:
+    """In a run that was cut short, the later rounds lack links that were on the air."""
+    on_air = trace.copies[:, [link.y is not None for link in result.links]]
+    whole = np.flatnonzero(on_air.all(axis=1))
+    return int(whole[-1]) + 1 if len(whole) else 0

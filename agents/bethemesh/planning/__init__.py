@@ -1,0 +1,1 @@
+"""Checks a request, and works out what each agent is told."""

@@ -1,0 +1,182 @@
+"""Turns what a user asks for into what each agent is told, refusing what cannot work."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bethemesh.agent.rounds import default_rounds
+from bethemesh.algorithms.registry import BASELINES, find_algorithm
+from bethemesh.errors import InputError
+from bethemesh.faults.fate import LinkFaults
+from bethemesh.faults.scenario import Scenario, read_scenario
+from bethemesh.planning.targets import check_targets, with_targets
+from bethemesh.protocol.model import MAX_ROUNDS
+from bethemesh.protocol.settings import ASYNC_PERIOD_S, CHANGES, Change, LinkConfig, RunSettings
+from bethemesh.runfolder.folder import RunFolder
+from bethemesh.runfolder.result import Goal
+from bethemesh.topology.model import Topology
+
+BASELINE_ROUNDS = 10_000
+
+# A laptop's broker and agents carry a few times this many messages a second.
+_MESSAGES_PER_S = 6000
+# On their own clocks, links need spare rounds for a change to reach them through losses.
+_ASYNC_SPARE_ROUNDS = 50
+
+
+@dataclass(frozen=True)
+class Plan:
+    topology: Topology
+    """When the goal is "rates", every link has its λ, without the margin."""
+    settings: RunSettings
+    """With `rounds` filled in."""
+    scenario: Scenario
+    goal: Goal
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def last_round(self) -> int:
+        return self.settings.last_round(self.goal)
+
+    @cached_property
+    def links(self) -> tuple[LinkConfig, ...]:
+        """What each agent is told."""
+        margin = self.settings.margin
+        changes: dict[str, list[Change]] = {}
+        for event in self.scenario.events:
+            if event.action in CHANGES:
+                change = Change.model_validate(
+                    {
+                        "at_round": event.at_round,
+                        "action": event.action,
+                        "value": event.rate + margin if event.rate else event.weight,
+                        "for_s": event.for_s,
+                    }
+                )
+                for link in event.link:
+                    changes.setdefault(link, []).append(change)
+        return tuple(
+            LinkConfig(
+                id=link.id,
+                neighbors=link.neighbors,
+                rate=link.rate + margin if link.rate and self.goal == "rates" else None,
+                weight=link.weight,
+                changes=tuple(changes.get(link.id, ())),
+            )
+            for link in self.topology.links
+        )
+
+    @cached_property
+    def faults(self) -> dict[str, LinkFaults]:
+        """The message faults of each link that has any."""
+        every = ((k.id, LinkFaults.of(k, self.scenario, self.settings.seed)) for k in self.links)
+        return {link: faults for link, faults in every if faults is not None}
+
+    def new_folder(
+        self, out: str | os.PathLike[str] | None, broker: str | None = None, run: str | None = None
+    ) -> RunFolder:
+        return RunFolder.create(
+            out,
+            self.topology,
+            self.settings,
+            self.scenario,
+            goal=self.goal,
+            run=run,
+            broker=broker,
+            warnings=self.warnings,
+        )
+
+    def new_or_resumed_folder(self, out: Path | None, broker: str, run: str) -> RunFolder:
+        """Return the folder for a coordinator, which may be coming back to an unfinished run."""
+        path = out or Path("runs", run)
+        if (path / "settings.json").exists():
+            folder = RunFolder(path)
+            asked = (run, self.settings, self.topology.links)
+            result = folder.result()
+            is_same = asked == (folder.manifest.run, folder.settings, folder.topology.links)
+            if is_same and (result is None or result.problem):
+                return folder
+        return self.new_folder(path, broker, run)
+
+
+def make_plan(
+    topology: Topology, faults: Scenario | str | os.PathLike[str] | None = None, **options: Any
+) -> Plan:
+    """Check a request, whose `options` are the fields of RunSettings. Raise InputError if bad."""
+    settings = RunSettings.checked(options)
+    if faults is None or isinstance(faults, Scenario):
+        scenario, source = faults or Scenario(), "The scenario"
+    else:
+        scenario, source = read_scenario(faults), str(faults)
+    scenario.check_links(topology.index, source)
+
+    goal = _goal(topology, settings, scenario)
+    idle = "set-weight" if goal == "rates" else "set-rate"
+    for number, event in enumerate(scenario.events, 1):
+        if event.action == idle:
+            raise InputError(
+                f"{source}, event {number}: {idle} means nothing to {settings.algorithm}. "
+                f"Use {'set-rate' if goal == 'rates' else 'set-weight'}."
+            )
+
+    rounds = _rounds(settings, scenario, goal)
+    warnings: list[str] = []
+    if goal == "rates":
+        topology = with_targets(topology, settings)
+        warnings, falls_back = check_targets(topology, settings, scenario)
+        rounds = max(rounds, 2) if falls_back else rounds
+    settings = settings.model_copy(update={"rounds": rounds, **_pace(topology, settings)})
+    plan = Plan(topology, settings, scenario, goal)
+    return replace(plan, warnings=(*warnings, *_idle_settings(plan)))
+
+
+def _goal(topology: Topology, settings: RunSettings, scenario: Scenario) -> Goal:
+    name = settings.algorithm
+    if settings.warm_start and name != "jw":
+        raise InputError("--warm-start is for jw with target rates.")
+    if name not in BASELINES or settings.engine != "sim":
+        return find_algorithm(name).goal
+    if settings.mode != "sync" or scenario.as_table() != Scenario().as_table():
+        raise InputError(f"{name} exchanges no messages, so --mode and --faults do not apply.")
+    has_targets = settings.rate or settings.load or all(link.rate for link in topology.links)
+    return "rates" if name == "jw" and (has_targets or settings.warm_start) else "utility"
+
+
+def _rounds(settings: RunSettings, scenario: Scenario, goal: Goal) -> int:
+    if settings.algorithm in BASELINES:
+        return settings.rounds or BASELINE_ROUNDS
+    needed = default_rounds(settings)
+    if goal == "utility":
+        return settings.rounds or needed
+    if not scenario.events:
+        return needed
+    # A one-shot algorithm keeps exchanging until the scenario's last event has taken effect.
+    spare = 2 if settings.mode == "sync" else _ASYNC_SPARE_ROUNDS
+    enough = max(event.at_round for event in scenario.events) + needed + spare
+    return min(max(enough, settings.rounds or 0), MAX_ROUNDS)
+
+
+def _pace(topology: Topology, settings: RunSettings) -> dict[str, float]:
+    """Return defaults that keep a large graph's rounds and resends from swamping one machine."""
+    round_s = round((len(topology) + 2 * topology.conflict_count) / _MESSAGES_PER_S, 2)
+    if settings.mode == "async":
+        return {"period": max(ASYNC_PERIOD_S, round_s)} if settings.period is None else {}
+    is_hasty = settings.timeout is None and 60 * round_s > settings.timeout_s
+    return {"timeout": min(round(60 * round_s, 0), 86_400.0)} if is_hasty else {}
+
+
+def _idle_settings(plan: Plan) -> Iterator[str]:
+    settings = plan.settings
+    if plan.goal == "utility" and (settings.rate or settings.load or settings.margin):
+        yield (
+            f"{settings.algorithm} chooses the rates itself, so it ignores --rate, --load and "
+            "--margin. To meet target rates, use -a bas."
+        )
+    for number, event in enumerate(plan.scenario.events, 1):
+        if event.at_round > plan.last_round:
+            yield f"Event {number} is at round {event.at_round:,}, after the run has ended."
+    if plan.scenario.clocks and not settings.period_s:
+        yield "Without --period or --mode async, a slow clock only delays resends and timeouts."

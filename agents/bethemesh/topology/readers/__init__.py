@@ -1,0 +1,1 @@
+"""One reader for each format. `formats.py` lists them."""

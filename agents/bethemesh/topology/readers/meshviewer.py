@@ -1,0 +1,52 @@
+"""The maps of Freifunk: meshviewer.json, and the older graph.json."""
+
+from bethemesh.topology.cells.attributes import Edge, Node, add_graph
+from bethemesh.topology.cells.json_objects import (
+    Object,
+    by_place,
+    edges_of,
+    id_of,
+    nodes_of,
+    objects_of,
+)
+from bethemesh.topology.cells.source import Source
+from bethemesh.topology.draft import Draft
+
+
+def recognises(source: Source) -> bool:
+    if not source.is_json:
+        return False
+    document = source.document
+    nodes = document.get("nodes")
+    first = nodes[0] if isinstance(nodes, list) and nodes and isinstance(nodes[0], dict) else {}
+    return "batadv" in document or "nodeinfo" in first or ("node_id" in first and "id" not in first)
+
+
+def read(source: Source) -> Draft:
+    draft = Draft(source.reading)
+    add_graph(draft, *_graph(source.document, draft))
+    return draft
+
+
+def _graph(document: Object, draft: Draft) -> tuple[list[Node], list[Edge]]:
+    draft.mesh = True
+    if isinstance(graph := document.get("batadv"), dict):
+        return _batadv(graph, draft)
+    if "links" not in document:
+        raise draft.reading.error(
+            "this meshviewer file lists no links. Use the map's meshviewer.json or graph.json."
+        )
+    return nodes_of(document, "node_id", draft), edges_of(document, "links", draft)
+
+
+def _batadv(graph: Object, draft: Draft) -> tuple[list[Node], list[Edge]]:
+    """Read the older graph.json, whose links give places in a list of interfaces."""
+    interfaces: list[Node] = [
+        (id_of(node, "node_id" if node.get("node_id") else "id", f"node {number}", draft), node)
+        for number, node in enumerate(objects_of(graph, "nodes", draft), 1)
+    ]
+    edges = by_place(interfaces, edges_of(graph, "links", draft))
+    if edges is None:
+        raise draft.reading.error("a link points outside the list of nodes. Export it again.")
+    marked = [(u, v, {**data, "type": "vpn"} if data.get("vpn") else data) for u, v, data in edges]
+    return list(dict(interfaces).items()), marked

@@ -1,0 +1,46 @@
+"""NetJSON: a NetworkGraph, or a collection of them."""
+
+from bethemesh.topology.cells.attributes import Edge, Node, add_graph
+from bethemesh.topology.cells.json_objects import Object, edges_of, nodes_of, objects_of
+from bethemesh.topology.cells.source import Source
+from bethemesh.topology.draft import Draft
+
+
+def recognises(source: Source) -> bool:
+    if not source.is_json:
+        return False
+    document = source.document
+    typed = str(document.get("type")).casefold() in ("networkgraph", "networkcollection")
+    return typed or {"protocol", "metric"} <= document.keys()
+
+
+def read(source: Source) -> Draft:
+    draft = Draft(source.reading)
+    add_graph(draft, *_graph(source.document, draft))
+    return draft
+
+
+def _graph(document: Object, draft: Draft) -> tuple[list[Node], list[Edge]]:
+    draft.mesh = True
+    graphs = [document]
+    if "collection" in document:
+        members = objects_of(document, "collection", draft)
+        graphs = [graph for graph in members if graph.get("type") == "NetworkGraph"]
+        if len(graphs) > 1:
+            draft.notices.append(f"Joined the collection's {len(graphs):,} graphs into one.")
+    nodes: list[Node] = []
+    edges: list[Edge] = []
+    for graph in graphs:
+        draft.name = draft.name or str(graph.get("label") or "")
+        earlier = {name for name, _ in nodes}
+        nodes += [node for node in nodes_of(graph, "id", draft) if node[0] not in earlier]
+        edges += edges_of(graph, "links", draft)
+
+    # A link may name a router by any of its addresses.
+    owner = {
+        str(address): name
+        for name, node in nodes
+        if isinstance(addresses := node.get("local_addresses"), list)
+        for address in addresses
+    } | {name: name for name, _ in nodes}
+    return nodes, [(owner.get(u, u), owner.get(v, v), data) for u, v, data in edges]

@@ -1,0 +1,113 @@
+"""What a user should be told about a run, beyond its numbers."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from math import log
+
+from bethemesh.algorithms.registry import BASELINES
+from bethemesh.analysis.settling import LARGE_MISS, Y_TOLERANCE
+from bethemesh.errors import counted, links_named
+from bethemesh.protocol.messages import Event
+from bethemesh.runfolder.folder import RunFolder
+from bethemesh.runfolder.result import RunResult
+from bethemesh.verdict.settling import Settling
+
+USABLE_INTENSITY = log(500)
+
+_MORE_ACCURATE = {
+    "bas": "bas-clique, which also counts cliques, or bas-neighborhood",
+    "bas-clique": "bas-neighborhood, which also counts short cycles",
+}
+
+
+def advise(
+    folder: RunFolder, result: RunResult, settling: Settling, events: Sequence[Event]
+) -> tuple[list[str], list[str]]:
+    """Return the warnings, which call for action, and the notes, which do not."""
+    warnings = [
+        *_on_convergence(result, settling, events),
+        *_on_accuracy(result),
+        *_on_intensities(folder, result),
+        *_on_absence(result, events),
+        *(e.detail for e in events if e.kind == "died" and e.detail != result.problem),
+    ]
+    return warnings, [*_on_guarantee(folder), *_on_remarks(result, events)]
+
+
+def _on_convergence(
+    result: RunResult, settling: Settling, events: Sequence[Event]
+) -> Iterator[str]:
+    if result.status != "not-converged":
+        return
+    overloaded = sorted({link for e in events if e.kind == "overloaded" for link in e.detail})
+    if overloaded and result.goal == "rates":
+        yield f"The rates of {links_named(overloaded)} cannot be carried together."
+        return
+    if settling.swing > Y_TOLERANCE:
+        cause = f"y still moves by up to {settling.swing:.2g} in the last tenth of the run"
+    elif result.algorithm in BASELINES and (result.worst_error or 0) > LARGE_MISS:
+        cause = f"a link's rate is still {result.worst_error:.0%} from what it intends"
+    else:
+        cause = "it has not stood still for long enough to tell"
+    advice = "Give it more --rounds"
+    if result.algorithm == "bum":
+        advice += ", or try -a bum-clique (better on meshes) or -a bum-newton (the same limit)"
+    rounds = counted(result.rounds, "round")
+    yield f"{result.algorithm} has not converged after {rounds}: {cause}. {advice}."
+
+
+def _on_accuracy(result: RunResult) -> Iterator[str]:
+    better = _MORE_ACCURATE.get(result.algorithm)
+    if better and result.status == "converged" and (result.worst_error or 0) > LARGE_MISS:
+        yield f"{result.algorithm} misses a target by {result.worst_error:.1%}. Try -a {better}."
+
+
+def _on_intensities(folder: RunFolder, result: RunResult) -> Iterator[str]:
+    intensities = {link.id: link.r for link in result.links if link.r is not None}
+    cap = folder.settings.max_intensity
+    if extreme := [link for link, r in intensities.items() if r > USABLE_INTENSITY]:
+        yield (
+            f"exp(r) is over 500 on {links_named(extreme, 3)} (r up to "
+            f"{max(intensities.values()):.3g}), which is more than a radio's back-off can express. "
+            "--max-intensity 6.2 caps it."
+        )
+    if capped := [link for link, r in intensities.items() if r == cap]:
+        yield f"--max-intensity holds back {links_named(capped, 3)}."
+
+
+def _on_absence(result: RunResult, events: Sequence[Event]) -> Iterator[str]:
+    if result.status == "incomplete":
+        return
+    if absent := [link.id for link in result.links if link.y is None]:
+        yield f"The run ended with {links_named(absent)} off the air. Figures cover the others."
+    dropped = {(e.link, e.detail): e.kind for e in events if e.kind in ("dropped", "taken-back")}
+    unheard = {other for (_, other), kind in dropped.items() if kind == "dropped"} - set(absent)
+    if unheard:
+        yield (
+            f"The run ended with {links_named(sorted(unheard))} on the air, but dropped by a "
+            "neighbour, whose intensity therefore ignores the conflict."
+        )
+
+
+def _on_guarantee(folder: RunFolder) -> Iterator[str]:
+    settings = folder.settings
+    degree = max(len(link.neighbors) for link in folder.topology.links)
+    if settings.algorithm == "bum" and degree and settings.alpha * settings.beta <= 2 * degree:
+        needed = f"β > 2d/α = {2 * degree / settings.alpha:g}" if settings.alpha else "α > 0"
+        yield f"β = {settings.beta:g} is outside the paper's convergence guarantee ({needed})."
+
+
+def _on_remarks(result: RunResult, events: Sequence[Event]) -> Iterator[str]:
+    speakers = defaultdict(list)
+    for link, remark in {e.link: e.detail for e in events if e.kind == "remark"}.items():
+        if remark:
+            speakers[str(remark)].append(link or "")
+    for remark, links in speakers.items():
+        yield f"On {links_named(sorted(links), 3)}: {remark}"
+    if result.overloaded_updates:
+        yield (
+            f"In {result.overloaded_updates:,} updates the values that a link had heard could not "
+            "be carried together, so it held its last intensity."
+        )
+    if rescued := sum(e.detail for e in events if e.kind == "salvaged"):
+        yield f"{rescued:,} trace rows missed the coordinator, and came from the agents' journals."

@@ -1,0 +1,171 @@
+"""Works out the truth about a run from its folder."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import isfinite
+
+import numpy as np
+
+from bethemesh.algorithms.registry import BASELINES
+from bethemesh.analysis.optimum import link_weights, mean_rate_ratio, paper_gap_bound, true_optimum
+from bethemesh.analysis.service import Evaluation, evaluate, utility
+from bethemesh.analysis.settling import LARGE_MISS
+from bethemesh.protocol.messages import Event, Row
+from bethemesh.protocol.settings import CHANGES
+from bethemesh.runfolder.folder import RunFolder
+from bethemesh.runfolder.result import (
+    LinkResult,
+    Messages,
+    Recovery,
+    RunResult,
+    Timing,
+    Yardstick,
+)
+from bethemesh.topology.model import Topology
+from bethemesh.verdict.advice import advise
+from bethemesh.verdict.settling import Settling, measure_settling
+
+OPTIMUM_TIME_LIMIT_S = 2.0
+
+
+def result_of(folder: RunFolder) -> RunResult:
+    """Return the stored result, or else what the trace so far amounts to."""
+    return folder.result() or summarize(folder, "The run has not ended, or was killed.", Timing())
+
+
+def summarize(
+    folder: RunFolder, problem: str | None, timing: Timing, *, with_optimum: bool = True
+) -> RunResult:
+    """Judge the run by the rates that its last intensities really give.
+
+    `problem` says why the run is incomplete, if it is.
+    """
+    settings, goal = folder.settings, folder.manifest.goal
+    events, statuses = folder.events(), folder.statuses()
+    changes = [event for event in events if event.kind in CHANGES]
+    one_shot = goal == "rates" and settings.algorithm not in BASELINES
+    settling = measure_settling(folder, [event.round for event in changes], one_shot)
+    final = _rows_on_air(folder, settling, changes, complete=problem is None)
+    weights = {e.link: e.detail for e in changes if e.kind == "set-weight"}
+    reweighted = (replace(k, weight=weights.get(k.id, k.weight)) for k in folder.topology.links)
+    topology = replace(folder.topology, links=tuple(reweighted))
+
+    on_air = topology.only(final)
+    y = np.array([final[link].y for link in on_air.ids], dtype=float)
+    r = np.array([final[link].r for link in on_air.ids], dtype=float)
+    truth = evaluate(on_air, r, seed=settings.seed) if final else Evaluation(r, "exact")
+
+    half_widths = [None] * len(r) if truth.half_widths is None else truth.half_widths.tolist()
+    links = []
+    for link in topology.links:
+        place, status = on_air.index.get(link.id), statuses.get(link.id)
+        links.append(
+            LinkResult(
+                id=link.id,
+                neighbors=list(link.neighbors),
+                y=None if place is None else y[place],
+                r=None if place is None else r[place],
+                service_rate=0.0 if place is None else truth.rates[place],
+                half_width=None if place is None else half_widths[place],
+                weight=link.weight,
+                pid=status.pid if status else None,
+            )
+        )
+
+    reached = min((row.round for row in final.values()), default=-1)
+    counters = [status.counters for status in statuses.values()]
+    errors = [abs(error) for link in links if (error := link.relative_error) is not None]
+    has_stalled = settings.algorithm in BASELINES and max(errors, default=0) > LARGE_MISS
+    settled = None if problem or has_stalled else settling.settled_round
+    achieved = (
+        _finite(utility(truth.rates, link_weights(on_air), settings.alpha)) if final else None
+    )
+    is_scored = goal == "utility" and achieved is not None and problem is None
+    result = RunResult(
+        algorithm=settings.algorithm,
+        status="incomplete" if problem else "not-converged" if settled is None else "converged",
+        rounds=max(0, reached + (goal == "rates")) if problem else settings.rounds or 0,
+        settled_round=None if settled is None else settled + one_shot,
+        utility=achieved,
+        evaluation=truth.method,
+        links=links,
+        messages=Messages(
+            **{name: sum(getattr(c, name) for c in counters) for name in Messages.model_fields}
+        ),
+        timing=timing,
+        run=folder.manifest.run,
+        folder=str(folder.path),
+        goal=goal,
+        bethe_error=float(np.abs(y - truth.rates).max()) if final else None,
+        worst_error=max(errors, default=None),
+        worst_served=on_air.ids[int(truth.rates.argmin())] if final else None,
+        optimum=_yardstick(on_air, truth, settings.alpha) if is_scored and with_optimum else None,
+        overloaded_updates=settling.overloaded,
+        recoveries=_recoveries(folder, settling, changes),
+        problem=problem,
+    )
+    bound = None
+    if is_scored and settled is not None and settings.algorithm in ("bum", "bum-newton"):
+        bound = paper_gap_bound(
+            y, truth.rates, link_weights(on_air), alpha=settings.alpha, beta=settings.beta
+        )
+    warnings, notes = advise(folder, result, settling, events)
+    return result.model_copy(
+        update={
+            "gap_bound": None if bound is None else _finite(bound),
+            "warnings": [*folder.manifest.warnings, *warnings, *truth.warnings],
+            "notes": notes,
+        }
+    )
+
+
+def _finite(value: float) -> float | None:
+    return value if isfinite(value) else None
+
+
+def _rows_on_air(
+    folder: RunFolder, settling: Settling, changes: Sequence[Event], complete: bool
+) -> dict[str, Row]:
+    """Return the last row of each link that still transmits when the run ends."""
+    moves = {event.link: event for event in changes if event.kind in ("leave", "join")}
+    return {
+        link: row
+        for link, row in settling.last_rows.items()
+        if row.y is not None
+        and not (link in moves and moves[link].kind == "leave")
+        # In a complete run, a link whose trace stops short was dropped for good.
+        and not (complete and row.round < folder.last_round)
+    }
+
+
+def _yardstick(topology: Topology, truth: Evaluation, alpha: float) -> Yardstick | None:
+    best = true_optimum(topology, alpha=alpha, time_limit_s=OPTIMUM_TIME_LIMIT_S)
+    if best is None:
+        return None
+    ratio = mean_rate_ratio(truth.rates, best.rates, link_weights(topology), alpha)
+    if not all(map(isfinite, (best.utility, best.upper_bound, ratio))):
+        return None
+    return Yardstick(utility=best.utility, upper_bound=best.upper_bound, rate_ratio=ratio)
+
+
+def _recoveries(folder: RunFolder, settling: Settling, changes: Sequence[Event]) -> list[Recovery]:
+    reached = max((row.round for row in settling.last_rows.values()), default=-1)
+    happened: dict[tuple[int, str], list[str]] = {}
+    for fault in folder.scenario.events:
+        if fault.action not in CHANGES and fault.at_round <= reached + 1:
+            happened.setdefault((fault.at_round, fault.action), []).extend(fault.link)
+    for change in changes:
+        happened.setdefault((change.round, change.kind), []).append(change.link or "")
+    recoveries = []
+    for (at_round, action), links in sorted(happened.items()):
+        rounds, seconds = settling.after(at_round)
+        recoveries.append(
+            Recovery(
+                action=action,
+                links=sorted(links),
+                at_round=at_round,
+                rounds=rounds,
+                seconds=seconds,
+            )
+        )
+    return recoveries
