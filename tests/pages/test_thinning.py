@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from bethemesh import load_topology, service_rates
 from bethemesh.pages.envelope import Envelope
-from bethemesh.pages.live.follower import History
+from bethemesh.pages.live.follower import Follower
 from bethemesh.pages.score import sampled_rounds
 from bethemesh.pages.timeline import MAX_ENTRIES, Timeline
 from bethemesh.planning.plan import make_plan
@@ -59,7 +59,7 @@ def test_the_first_rounds_to_be_scored_span_the_run_in_pairs():
 
 
 def test_the_live_history_keeps_its_size_and_a_swing_of_period_two(folder):
-    history = History(folder)
+    history = Follower(folder)
     for first, end in ((0, 200), (200, 300), (300, 10_000)):
         append(folder, swinging("0", range(first, end)) + swinging("1", range(first, end)))
         history.read_on(60)
@@ -77,7 +77,7 @@ def test_the_live_history_keeps_its_size_and_a_swing_of_period_two(folder):
 
 
 def test_a_round_is_scored_only_when_every_links_row_is_whole(folder):
-    history, late = History(folder), swinging("1", range(2))
+    history, late = Follower(folder), swinging("1", range(2))
     for text, scored in ((swinging("0", range(5)), []), (late[:-9], [0]), (late[-9:], [0, 1])):
         append(folder, text)
         history.read_on(60)
@@ -87,7 +87,7 @@ def test_a_round_is_scored_only_when_every_links_row_is_whole(folder):
 
 
 def test_the_rounds_that_a_killed_link_never_reported_are_not_scored(folder):
-    history = History(folder)
+    history = Follower(folder)
     append(folder, swinging("0", range(7)) + swinging("1", range(2)))
     folder.log_fault("kill", "1", 5, 0.0)
     history.read_on(60)
@@ -97,7 +97,7 @@ def test_the_rounds_that_a_killed_link_never_reported_are_not_scored(folder):
 
 
 def test_values_on_show_are_of_one_round_although_links_report_out_of_step(folder):
-    history = History(folder)
+    history = Follower(folder)
     append(folder, swinging("0", range(1002)) + swinging("1", range(701)))
     history.read_on(60)
     rounds, (y, r) = history.in_step(EVERY_LINK)
