@@ -9,11 +9,14 @@ from bethemesh.protocol.model import MAX_ROUNDS, LinkId, Model, Rate, Round, Wei
 
 Mode = Literal["sync", "async"]
 Engine = Literal["mqtt", "sim"]
+AirKind = Literal["ideal", "ns3"]
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 
 SYNC_TIMEOUT_S = 30.0
 ASYNC_TIMEOUT_S = 2.0
 ASYNC_PERIOD_S = 0.02
+WINDOW_FRAMES = 100
+"""How much of the air one round measures."""
 
 
 def report_interval_s(links: int) -> float:
@@ -36,6 +39,10 @@ class Rules(Model):
     start_timeout: Seconds | None = None
     """How long to wait for a neighbour's first message, and for the broker."""
     on_silence: Literal["fail", "drop"] | None = None
+    feedback: bool = False
+    """Each link corrects its intensity by the airtime that it measures."""
+    air: AirKind | None = None
+    """The emulated air that stands in for the links' radios, if one does."""
 
     @model_validator(mode="after")
     def _check_pace(self) -> Self:
@@ -49,6 +56,11 @@ class Rules(Model):
         A utility rule needs one more exchange, so that its last r matches its last y.
         """
         return (self.rounds or default_rounds) - (goal == "rates")
+
+    @property
+    def measures(self) -> bool:
+        """Whether links read their airtime, and the trace keeps it."""
+        return self.feedback or self.air is not None
 
     @property
     def period_s(self) -> float:
