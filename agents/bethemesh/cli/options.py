@@ -50,9 +50,9 @@ class RuleOptions:
     ] = 1.0
     beta: Annotated[float, Option(metavar="B", help="Weight of utility against entropy.")] = 1.0
     rate: Annotated[float | None, Option(metavar="X", help="Target rate λ.")] = None
-    max_intensity: Annotated[
-        float | None, Option(metavar="R", help="Cap on r; 6.2 keeps exp(r) under 500.")
-    ] = None
+    max_intensity: Annotated[float | None, Option(metavar="R", help="Cap on r; 4 suits Wi-Fi.")] = (
+        None
+    )
     mode: Annotated[
         str, Option(metavar="sync|async", help="Lock step with neighbours, or own clocks.")
     ] = "sync"
@@ -74,6 +74,9 @@ class RuleOptions:
             help="What follows that timeout. [default: fail in sync, drop in async]",
         ),
     ] = None
+    feedback: Annotated[
+        bool, Option("--feedback", help="Correct r by the airtime that each link measures.")
+    ] = False
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,10 @@ class RunOptions(RuleOptions):
     warm_start: Annotated[bool, Option("--warm-start", help="Start jw from BAS's intensities.")] = (
         False
     )
+    air: Annotated[
+        str | None,
+        Option(metavar="ideal|ns3", help="Measure on an emulated air. [with --feedback: ideal]"),
+    ] = None
     faults: Annotated[Path | None, Option(metavar="FILE", help="A fault scenario in TOML.")] = None
     seed: Annotated[int, Option(metavar="N", help="Seeds random graphs, faults and sampling.")] = 0
 

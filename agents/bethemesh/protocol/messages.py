@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 from zlib import crc32
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_serializer
 
-from bethemesh.protocol.model import Rate
+from bethemesh.protocol.model import Rate, Share
 
 MAX_STATE_BYTES = 1 << 18
 MAX_REPORT_BYTES = 1 << 20
@@ -72,6 +72,8 @@ class Row(NamedTuple):
     lags: Annotated[str, Field(pattern=r"^[-0-9 ]*$")]
     """How many rounds old each neighbour's value was, or "" if all were of this round."""
     overloaded: bool
+    airtime: Share | None = None
+    """The share of the air that the link measured during this round, if it measured any."""
 
 
 class Event(Message):
@@ -132,6 +134,11 @@ class Report(Envelope):
     events: list[Event] = []
     backlog: Count = 0
     """Rows and events that the agent holds beyond this batch."""
+
+    @field_serializer("rows")
+    def _without_absent_airtime(self, rows: list[Row]) -> list[Any]:
+        # A released coordinator refuses a row of seven.
+        return [row[:-1] if row.airtime is None else row[:] for row in rows]
 
 
 class Ack(Envelope):

@@ -10,6 +10,7 @@ from bethemesh.errors import InputError, quote, suggestion
 
 LinkId = Annotated[str, Field(min_length=1, max_length=200)]
 Rate = Annotated[float, Field(gt=0, lt=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
 Weight = Annotated[float, Field(gt=0)]
 
 MAX_ROUNDS = 1_000_000

@@ -6,7 +6,7 @@ from urllib.parse import unquote
 
 from bethemesh.errors import InputError, quote
 
-Channel = Literal["state", "trace", "control", "will"]
+Channel = Literal["state", "trace", "control", "will", "radio", "air"]
 
 RUN_ID_PATTERN = r"^[A-Za-z0-9_-]{1,64}$"
 

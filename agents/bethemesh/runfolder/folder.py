@@ -20,7 +20,7 @@ from bethemesh.faults.scenario import Scenario, read_scenario
 from bethemesh.protocol.messages import Event, Row, Status
 from bethemesh.protocol.settings import RunSettings
 from bethemesh.runfolder.result import Goal, RunResult, Stored
-from bethemesh.runfolder.rows import HEADER, read_rows
+from bethemesh.runfolder.rows import HEADER, MEASURED_HEADER, read_rows
 from bethemesh.topology.model import Topology
 from bethemesh.topology.readers.native import read_native, write_native
 
@@ -101,7 +101,8 @@ class RunFolder:
         run = run or new_run_id()
         path = Path("runs", run) if path is None else Path(path)
         claim_folder(path, "trace.csv")
-        (path / "trace.csv").write_text(HEADER, encoding="utf-8")
+        header = MEASURED_HEADER if settings.measures else HEADER
+        (path / "trace.csv").write_text(header, encoding="utf-8")
         write_native(topology, path / "topology.toml")
         (path / "scenario.toml").write_text(tomli_w.dumps(scenario.as_table()), encoding="utf-8")
         manifest = Manifest(

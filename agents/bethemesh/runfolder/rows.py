@@ -13,6 +13,8 @@ from bethemesh.protocol.model import MAX_ROUNDS
 from bethemesh.protocol.topics import percent_encoded
 
 HEADER = "format,link,round,time_s,y,r,lags,overloaded\n"
+MEASURED_HEADER = HEADER.replace("\n", ",airtime\n")
+"""Of a run whose links measure the air."""
 
 # What a spreadsheet would take for a formula, and what would need CSV's quotes.
 _UNSAFE = re.compile(r'^[-=+@\s]|[%,;"\x00-\x1f]')
@@ -23,25 +25,32 @@ def link_cell(link: str) -> str:
     return _UNSAFE.sub(percent_encoded, link)
 
 
-def format_rows(link: str, rows: Iterable[Row]) -> str:
+def format_rows(link: str, rows: Iterable[Row], measured: bool = False) -> str:
     cell = link_cell(link)
     return "".join(
         f"1,{cell},{round},{time_s},{'' if y is None else y},{'' if r is None else r},"
-        f"{lags},{overloaded:d}\n"
-        for round, time_s, y, r, lags, overloaded in rows
+        f"{lags},{overloaded:d}{_airtime_cell(airtime) if measured else ''}\n"
+        for round, time_s, y, r, lags, overloaded, airtime in rows
     )
+
+
+def _airtime_cell(airtime: float | None) -> str:
+    return "," if airtime is None else f",{airtime}"
 
 
 def parse_row(line: str) -> tuple[str, Row]:
     """Return one line's link and row, or raise ValueError."""
-    version, link, round_text, time_text, y_text, r_text, lags, overloaded = line.split(",")
+    cells = line.split(",")
+    airtime = float(text) if len(cells) == 9 and (text := cells.pop().strip()) else None
+    version, link, round_text, time_text, y_text, r_text, lags, overloaded = cells
     if version != "1":
         raise ValueError(f"its format is {quote(version)}, and this bethemesh reads format 1")
     round, time_s = int(round_text), float(time_text)
     y, r = (float(y_text), float(r_text)) if y_text or r_text else (None, None)
-    if not (0 <= round <= MAX_ROUNDS and isfinite(time_s + (y or 0) + (r or 0))):
+    is_finite = isfinite(time_s + (y or 0) + (r or 0))
+    if not (0 <= round <= MAX_ROUNDS and is_finite and 0 <= (airtime or 0) <= 1):
         raise ValueError("a number is out of range")
-    row = Row(round, time_s, y, r, lags, overloaded.startswith("1"))
+    row = Row(round, time_s, y, r, lags, overloaded.startswith("1"), airtime)
     return unquote(link) if "%" in link else link, row
 
 
@@ -49,7 +58,7 @@ def read_rows(path: Path, links: Container[str]) -> Iterator[tuple[str, Row]]:
     number = 1
     try:
         with path.open(encoding="utf-8-sig") as file:
-            if file.readline() != HEADER:
+            if file.readline() not in (HEADER, MEASURED_HEADER):
                 raise ValueError(f"the header is not {HEADER.strip()}")
             for line in file:
                 number += 1

@@ -56,7 +56,7 @@ class TraceStore:
             if row.round >= expected:
                 fresh.append(row)
                 expected = row.round + 1
-        self._trace.write(format_rows(link, fresh))
+        self._trace.write(format_rows(link, fresh, self._folder.settings.measures))
         self.next_round[link] = expected
         return len(fresh)
 

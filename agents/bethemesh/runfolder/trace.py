@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from bethemesh.errors import InputError
 from bethemesh.protocol.model import MAX_ROUNDS
 from bethemesh.runfolder.folder import RunFolder
-from bethemesh.runfolder.rows import HEADER, link_cell
+from bethemesh.runfolder.rows import HEADER, MEASURED_HEADER, link_cell
 
 MAX_CELLS = 100_000_000
 
 _CHUNK_BYTES = 1 << 22
 _ROW = np.dtype(
     {
-        "names": HEADER.strip().split(","),
-        "formats": ["U2", int, int, float, float, float, object, "U1"],
+        "names": MEASURED_HEADER.strip().split(","),
+        "formats": ["U2", int, int, float, float, float, object, "U1", float],
     }
 )
 
@@ -36,6 +36,8 @@ class Trace:
     """How many rows the file has for the cell. A sound trace has one."""
     lags: dict[tuple[str, int], str]
     """By link and round, where a row has any."""
+    airtime: NDArray[np.float64]
+    """What the link measured during the round, while its radio held the r of the round before."""
 
 
 def load_trace(folder: RunFolder) -> Trace:
@@ -44,7 +46,10 @@ def load_trace(folder: RunFolder) -> Trace:
         rows = _read_in_bulk(folder)
     except (OSError, ValueError):
         # Line by line is several times slower, but names any damage.
-        each = (("1", index[link], *row[:-1], int(row.overloaded)) for link, row in folder.rows())
+        each = (
+            ("1", index[link], *row[:-2], int(row.overloaded), row.airtime)
+            for link, row in folder.rows()
+        )
         rows = np.fromiter(each, _ROW)
     cells = rows["round"] * width + rows["link"]
     rounds = int(cells.max(initial=-1)) // width + 1
@@ -53,13 +58,14 @@ def load_trace(folder: RunFolder) -> Trace:
             f"{folder.trace_path} spans {rounds:,} rounds of {width:,} links, and at most "
             f"{MAX_CELLS:,} values fit in memory at once."
         )
-    table = np.full((4, rounds * width), nan)
-    table[:, cells] = rows["time_s"], rows["y"], rows["r"], rows["overloaded"] == "1"
-    times, ys, rs, flags = table.reshape(4, rounds, width)
+    table = np.full((5, rounds * width), nan)
+    table[:4, cells] = rows["time_s"], rows["y"], rows["r"], rows["overloaded"] == "1"
+    table[4, cells] = rows["airtime"]
+    times, ys, rs, flags, airtime = table.reshape(5, rounds, width)
     copies = np.bincount(cells, minlength=rounds * width).astype(np.int32)
     stale = rows[["link", "round", "lags"]][rows["lags"] != ""].tolist()
     lags = {(ids[place], round): text for place, round, text in stale}
-    return Trace(times, ys, rs, flags == 1, copies.reshape(rounds, width), lags)
+    return Trace(times, ys, rs, flags == 1, copies.reshape(rounds, width), lags, airtime)
 
 
 def _read_in_bulk(folder: RunFolder) -> NDArray[Any]:
@@ -68,12 +74,15 @@ def _read_in_bulk(folder: RunFolder) -> NDArray[Any]:
     columns: dict[int | str, Any] = {1: places.__getitem__}
     parts, off_air = [np.empty(0, _ROW)], 0
     with folder.trace_path.open(encoding="utf-8-sig") as file:
-        if file.readline() != HEADER:
+        if (header := file.readline()) not in (HEADER, MEASURED_HEADER):
             raise ValueError
+        unmeasured = "\n" if header == HEADER else ",\n"
         while chunk := file.readlines(_CHUNK_BYTES):
             whole = [line for line in chunk if line != "\n" and line.endswith("\n")]
             off_air += sum(",,,," in line for line in whole)
-            if lines := [line.replace(",,,,", ",nan,nan,,") for line in whole]:
+            if lines := [
+                line.replace(",,,,", ",nan,nan,,").replace(unmeasured, ",nan\n") for line in whole
+            ]:
                 parts.append(
                     np.loadtxt(
                         lines,
@@ -92,6 +101,7 @@ def _read_in_bulk(folder: RunFolder) -> NDArray[Any]:
         (rows["format"] == "1").all()
         and ((rows["round"] >= 0) & (rows["round"] <= MAX_ROUNDS)).all()
         and np.count_nonzero(~np.isfinite([rows["time_s"], rows["y"], rows["r"]])) == 2 * off_air
+        and not ((rows["airtime"] < 0) | (rows["airtime"] > 1)).any()
     )
     if not is_sound:
         raise ValueError
