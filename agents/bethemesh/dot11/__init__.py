@@ -1,0 +1,1 @@
+"""Maps one intensity to one link's 802.11 settings, and names them as hostapd does."""
