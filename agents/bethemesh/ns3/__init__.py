@@ -1,0 +1,1 @@
+"""Builds our ns-3 program, and steps it."""
