@@ -33,6 +33,8 @@ class Standing:
     """When a link that left for a while returns."""
     events: int = 0
     done: bool = False
+    idle: bool = False
+    """Whether the link ran out of things to send in the last round that it measured."""
 
 
 class Record(NamedTuple):

@@ -3,15 +3,17 @@
 from math import inf
 
 from bethemesh.agent.checkpoint import Record
+from bethemesh.agent.meter import Airtime, Meter
 from bethemesh.agent.neighbor import Neighbor, Sample
 from bethemesh.agent.resend import MIN_INTERVAL_S, ResendTimer
 from bethemesh.agent.rounds import AlgorithmError, Rounds
 from bethemesh.errors import listing, quote
+from bethemesh.protocol.air import Reading, Setting
 from bethemesh.protocol.messages import Counters, Heard, Phase, State, Status, Value
 from bethemesh.protocol.settings import LinkConfig, Rules
 
-Action = Record | State
-"""Keep the record, or publish the state. Actions must be carried out in order."""
+Action = Record | State | Setting
+"""Keep the record, or publish the message. Actions must be carried out in order."""
 
 
 class Agent:
@@ -42,11 +44,13 @@ class Agent:
         self._timeout_s = rules.timeout_s / clock_speed
         self._start_timeout_s = rules.start_timeout_s / clock_speed
         self._timer = ResendTimer(self._timeout_s)
+        self._meter = Meter(run, link.id, rules, clock_speed)
         round, dropped = self.rounds.progress.round, self.rounds.standing.dropped
         self._neighbors = {
             other: Neighbor(known=round > 0, dropped=other in dropped)
             for other in sorted(link.neighbors)
         }
+        self._peers: list[Neighbor | Meter] = [*self._neighbors.values(), self._meter]
         self._missing: set[str] = set()
         self._strangers: dict[str, str] = {}
         self._online = True
@@ -67,8 +71,8 @@ class Agent:
 
     @property
     def released(self) -> bool:
-        """Whether the link is done, and no neighbour can still need it."""
-        return self.done and not self._missing
+        """Whether the link is done, and neither a neighbour nor the air can still need it."""
+        return self.done and not (self._missing or self._meter.waiting)
 
     def start(self, now: float) -> list[Action]:
         for neighbor in self._neighbors.values():
@@ -119,26 +123,40 @@ class Agent:
             return actions
         return actions + self._act(now)
 
+    def on_reading(self, reading: Reading, now: float) -> list[Action]:
+        """Take what the emulated air says."""
+        self._meter.hear(reading, now)
+        return self._act(now)
+
+    def on_airtime(self, airtime: Airtime) -> None:
+        """Take a real radio's reading, for the end of this round."""
+        self._meter.add(airtime)
+
+    def on_radio_news(self, news: str, now: float) -> list[Action]:
+        """Put on record that the radio has failed, or works again."""
+        self.rounds.log("radio", now, news)
+        return [self.rounds.take_record()]
+
     def on_timer(self, now: float) -> list[Action]:
         if self.problem:
             return []
         # A process that was stopped or starved must not blame its neighbours for the silence.
         overslept = now - self.wake_at
         if overslept > self._timer.longest_s:
-            for neighbor in self._neighbors.values():
-                neighbor.quiet_since = min(now, neighbor.quiet_since + overslept)
-        return self._check_silence(now) + self._act(now)
+            for peer in self._peers:
+                peer.quiet_since = min(now, peer.quiet_since + overslept)
+        return self._check_silence(now) + self._check_air(now) + self._act(now)
 
     def set_online(self, online: bool, now: float) -> list[Action]:
         """Learn that the broker was lost, or regained. Meanwhile nobody counts as silent."""
         self._online = online
         if not online or self.problem:
             return []
-        for neighbor in self._neighbors.values():
-            neighbor.quiet_since = now
+        for peer in self._peers:
+            peer.quiet_since = now
         self._resend_at = now + self._timer.first()
         state = self._publish(now, resend=True, want=sorted(self._missing))
-        return [state, *self._act(now)]
+        return [state, *self._meter.ask_again(now), *self._act(now)]
 
     def status(self, now: float, counters: Counters, pid: int | None = None) -> Status:
         phase: Phase = "running"
@@ -167,7 +185,7 @@ class Agent:
         """Do the one thing that is due, if any, and set the timer."""
         if self.problem:
             return []
-        if not self._missing and now >= self._due_at and not self.done:
+        if now >= self._due_at and not (self._missing or self._meter.waiting or self.done):
             return self._complete_round(now)
         actions: list[Action] = []
         if self._missing and now >= self._resend_at:
@@ -176,12 +194,15 @@ class Agent:
         elif now >= self._answer_at:
             # An answer asks for nothing, or two links could keep each other talking for ever.
             actions.append(self._publish(now, resend=True))
+        if now >= self._meter.wake_at:
+            actions += self._meter.ask_again(now)
         self._set_timer(now)
         return actions
 
     def _set_timer(self, now: float) -> None:
-        own = self._resend_at if self._missing else inf if self.done else self._due_at
-        self.wake_at = max(now, min(own, self._answer_at))
+        due_at = inf if self.done or self._meter.waiting else self._due_at
+        own = self._resend_at if self._missing else due_at
+        self.wake_at = max(now, min(own, self._answer_at, self._meter.wake_at))
 
     def _complete_round(self, now: float) -> list[Action]:
         finished = self.round
@@ -191,7 +212,7 @@ class Agent:
             if not neighbor.dropped and (sample := self._sample(neighbor, finished)) is not None
         }
         try:
-            self.rounds.complete(samples, now)
+            self.rounds.complete(samples, self._meter.take(), now)
         except AlgorithmError as error:
             return self._blame_algorithm(error, now)
         # The handshake's wait and resends come from starting at different times, not from loss.
@@ -213,6 +234,7 @@ class Agent:
         else:
             want = [] if self._lock_step else self._overdue(now)
         actions: list[Action] = [self.rounds.take_record(), self._publish(now, resend, want)]
+        actions += self._meter.tune(self.round, self.rounds.intensity, self.done, now)
         self._set_timer(now)
         return actions
 
@@ -263,6 +285,17 @@ class Agent:
             return self._fail(silent[0], self._describe_silence(silent), now)
         self._missing.difference_update(silent)
         return [] if self.done else [self._set_dropped(link, True, now) for link in silent]
+
+    def _check_air(self, now: float) -> list[Action]:
+        meter = self._meter
+        is_silent = meter.waiting and now - meter.quiet_since > meter.patience_s
+        if self.problem or not (is_silent and self._online):
+            return []
+        silence = f"heard nothing from the emulated air for {meter.patience_s:g} s"
+        if not (self.done or self._drops_silent):
+            return self._fail(self.id, f"it {silence}", now)
+        meter.give_up()
+        return [] if self.done else self.on_radio_news(f"It {silence}.", now)
 
     def _describe_silence(self, silent: list[str]) -> str:
         if other := self._strangers.get(silent[0]):

@@ -7,6 +7,7 @@ from itertools import count
 from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.core import Action, Agent
 from bethemesh.faults.fate import Fates, LinkFaults, flip_bit
+from bethemesh.protocol.air import Reading
 from bethemesh.protocol.messages import Counters, State, Status, decode, encode
 from bethemesh.protocol.settings import LinkConfig, Rules
 
@@ -72,6 +73,10 @@ class Endpoint:
                 actions += self._deliver(arrived, now)
         return actions
 
+    def read(self, reading: Reading | None, now: float) -> list[Action]:
+        """Take a reading of the emulated air. It stands for the link's own radio, so has no fate."""
+        return self._count(self.agent.on_reading(reading, now)) if reading else []
+
     def on_timer(self, now: float) -> list[Action]:
         # The agent's own timer goes first, because that is how it learns that it overslept.
         actions = self._count(self.agent.on_timer(now)) if self.agent.wake_at <= now else []
@@ -86,7 +91,7 @@ class Endpoint:
 
     def _count(self, actions: list[Action]) -> list[Action]:
         for action in actions:
-            if not isinstance(action, Record):
+            if isinstance(action, State):
                 self.counters.sent += 1
                 self.counters.resent += action.attempt > 0 and not action.done
         return actions

@@ -7,13 +7,18 @@ from math import isfinite
 from typing import Any
 
 from bethemesh.agent.checkpoint import Progress, Record, Standing
+from bethemesh.agent.meter import Airtime
 from bethemesh.agent.neighbor import Sample
 from bethemesh.algorithms.base import MAX_NOTE_BYTES, Algorithm, Note, Parameters, Update, View
+from bethemesh.algorithms.blame import blame
+from bethemesh.algorithms.feedback import Corrected
 from bethemesh.algorithms.registry import find_algorithm
+from bethemesh.errors import InputError
 from bethemesh.protocol.messages import Event, Row
 from bethemesh.protocol.settings import Change, LinkConfig, Rules
 
 ASYNC_ROUNDS = 1000
+MEASURED_ROUNDS = 400
 
 
 class AlgorithmError(Exception):
@@ -24,14 +29,30 @@ def default_rounds(rules: Rules) -> int:
     algorithm = find_algorithm(rules.algorithm)
     # Stale values call for small steps, and so for more of them.
     is_damped = rules.mode == "async" and algorithm.goal == "utility"
-    return max(algorithm.rounds, ASYNC_ROUNDS) if is_damped else algorithm.rounds
+    return max(algorithm.rounds, ASYNC_ROUNDS * is_damped, MEASURED_ROUNDS * rules.measures)
+
+
+def check_feedback(rules: Rules) -> None:
+    if rules.feedback and (reason := find_algorithm(rules.algorithm).refuses_feedback):
+        raise InputError(
+            f"{rules.algorithm} cannot use --feedback: {reason}. "
+            "Use -a bum-clique, or -a bas-clique with target rates."
+        )
 
 
 def make_rule(rules: Rules, link: str, rate: float | None, weight: float) -> Algorithm:
-    lock_step = rules.mode == "sync"
-    return find_algorithm(rules.algorithm)(
-        Parameters(link, rate, weight, rules.alpha, rules.beta, lock_step, rules.max_intensity)
+    check_feedback(rules)
+    algorithm, lock_step = find_algorithm(rules.algorithm), rules.mode == "sync"
+    own = Parameters(
+        link, rate, weight, rules.alpha, rules.beta, lock_step, rules.max_intensity, rules.feedback
     )
+    try:
+        rule = algorithm(own)
+    except Exception as error:
+        raise InputError(
+            f"The algorithm {rules.algorithm} failed: __init__() raised {blame(error)}."
+        ) from error
+    return Corrected(rule) if rules.feedback and algorithm.corrected else rule
 
 
 class Rounds:
@@ -50,6 +71,12 @@ class Rounds:
         self.standing = saved.standing if saved else Standing(link.rate, link.weight)
         self._rule = make_rule(rules, link.id, self.standing.rate, self.standing.weight)
 
+    @property
+    def intensity(self) -> float | None:
+        """What the link's radio should use now. None while it is off the air, or has no r yet."""
+        has_r = self.progress.step > 1 or self.standing.done
+        return self.progress.r if has_r and self.progress.y is not None else None
+
     def begin(self, now: float) -> None:
         """Enter round 0: on the air, unless the first that the link does is to join later."""
         changes = (change for group in self._changes.values() for change in group)
@@ -58,7 +85,7 @@ class Rounds:
             self._go_on_air(now)
         self._apply_changes(now)
 
-    def complete(self, samples: Mapping[str, Sample], now: float) -> None:
+    def complete(self, samples: Mapping[str, Sample], measured: Airtime | None, now: float) -> None:
         """Finish this round with the neighbours' values, and enter the next if there is one."""
         round, step, y, r, memory, _ = self.progress
         update = None
@@ -72,9 +99,15 @@ class Rounds:
                     lags.append(round - said)
                     if note is not None:
                         notes[link] = note
-            update = self._update(View(step, y, r, memory, rates, notes))
+            # What a radio got before it was first set says nothing about our r.
+            airtime, idle = measured if measured and step > 1 else (None, False)
+            update = self._update(View(step, y, r, memory, rates, notes, airtime, idle))
             shown = " ".join(map(str, lags)) if any(lags) else ""
-            self._row = Row(round, round_time(now), y, update.r, shown, bool(update.overloaded))
+            overloaded = bool(update.overloaded)
+            self._row = Row(round, round_time(now), y, update.r, shown, overloaded, airtime)
+            if airtime is not None and idle != self.standing.idle:
+                self.amend(idle=idle)
+                self.log("backlog", now, not idle)
             self._observe(tuple(rates), update, now)
 
         if round == self.last:
@@ -126,7 +159,7 @@ class Rounds:
             update = self._rule.update(view)
             valid = 0 < update.y < 1 and isfinite(update.r) and all(map(isfinite, update.memory))
         except Exception as error:
-            raise AlgorithmError(f"update() raised {error!r}") from error
+            raise AlgorithmError(f"update() raised {blame(error)}") from error
         if not valid:
             raise AlgorithmError(
                 f"update() gave y = {update.y}, r = {update.r} and memory {update.memory}, "
@@ -169,7 +202,7 @@ class Rounds:
             y, note = self._rule.start(sorted(self._link.neighbors))
             valid = 0 < y < 1
         except Exception as error:
-            raise AlgorithmError(f"start() raised {error!r}") from error
+            raise AlgorithmError(f"start() raised {blame(error)}") from error
         if not valid:
             raise AlgorithmError(f"start() gave y = {y}, which is not between 0 and 1")
         return float(y), note

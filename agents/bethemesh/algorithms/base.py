@@ -25,6 +25,8 @@ class Parameters:
     """False when neighbours' values may be stale."""
     max_intensity: float | None = None
     """A cap on r. The agent enforces it; an algorithm may also plan around it."""
+    feedback: bool = False
+    """Whether the run has `--feedback`."""
 
 
 class Start(NamedTuple):
@@ -47,6 +49,12 @@ class View(NamedTuple):
     """The y of each neighbour that is on the air, in order of id."""
     notes: Mapping[str, Note]
     """The notes of those that have one. An unchanged note is usually the same object."""
+    airtime: float | None = None
+    """The share of the air that the link measured since its last update, if it measured any."""
+    idle: bool = False
+    """Whether it ran out of things to send in that time."""
+    offset: float = 0.0
+    """What feedback will add to the r of this update, if the algorithm is `corrected`."""
 
 
 class Update(NamedTuple):
@@ -77,6 +85,10 @@ class Algorithm(ABC):
     """With "rates", y is the target λ throughout."""
     rounds: ClassVar[int] = 1000
     """With "rates", the exchanges that the rule needs. Otherwise the default number of updates."""
+    corrected: ClassVar[bool] = False
+    """Whether `--feedback` corrects r until the airtime is y. Otherwise it only fills the view."""
+    refuses_feedback: ClassVar[str] = ""
+    """Why `--feedback` is an error with this algorithm, if it is."""
 
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters

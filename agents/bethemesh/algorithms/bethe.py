@@ -5,6 +5,8 @@ from math import e, fsum, inf, log, log1p, sqrt
 
 from bethemesh.algorithms.base import Algorithm, Parameters, Start, Update, View
 
+UNREACHABLE_Y = "its y is no rate that a link could reach, so there is nothing to steer towards"
+
 
 def bethe_intensity(rate: float, neighbor_rates: Collection[float]) -> float:
     """Return the intensity whose Bethe service rate is `rate`; exact on trees."""
@@ -31,6 +33,7 @@ class Bas(Algorithm):
 
     goal = "rates"
     rounds = 1
+    corrected = True
 
     def start(self, neighbors: Sequence[str]) -> Start:
         assert self.parameters.rate is not None
@@ -44,6 +47,8 @@ class Bas(Algorithm):
 
 class Bum(Algorithm):
     """Bethe utility maximisation: gradient ascent with a moving projection."""
+
+    refuses_feedback = UNREACHABLE_Y
 
     def start(self, neighbors: Sequence[str]) -> Start:
         return Start(0.25)

@@ -137,6 +137,7 @@ class BasClique(CliqueRule):
 
     goal = "rates"
     rounds = 1
+    corrected = True
 
     def start(self, neighbors: Sequence[str]) -> Start:
         assert self.parameters.rate is not None

@@ -8,7 +8,12 @@ from collections.abc import Mapping, Sequence
 from math import exp, fsum, inf, log
 
 from bethemesh.algorithms.base import Algorithm, Note, Start, Update, View
-from bethemesh.algorithms.bethe import bethe_intensity, marginal_utility, overloaded_links
+from bethemesh.algorithms.bethe import (
+    UNREACHABLE_Y,
+    bethe_intensity,
+    marginal_utility,
+    overloaded_links,
+)
 from bethemesh.algorithms.clique import CliqueRule, Cliques, entry, introduction
 
 MIN_RATE = 1e-9
@@ -38,6 +43,7 @@ class BumNewton(Algorithm):
     """The paper's objective and fixed point, reached by a diagonal Newton step."""
 
     rounds = 100
+    refuses_feedback = UNREACHABLE_Y
 
     def start(self, neighbors: Sequence[str]) -> Start:
         return Start(0.25)
@@ -71,6 +77,7 @@ class BumClique(CliqueRule):
     """
 
     rounds = 200
+    corrected = True
 
     def start(self, neighbors: Sequence[str]) -> Start:
         # No clique is larger than a member's neighbourhood, so these add up to at most 1/2.
@@ -99,7 +106,8 @@ class BumClique(CliqueRule):
         y = max(MIN_RATE, min(y * exp(growth), CAPACITY))
 
         if not overloaded:
-            margin = self._next_margin(margin, r, cliques)
+            # Under feedback, a plan that the air cannot carry meets the cap, and so shrinks.
+            margin = self._next_margin(margin, r + view.offset, cliques)
         note = cliques.note if margin == MARGIN else {**cliques.note, "margin": margin}
         return Update(r, y, (margin, drift, *now), note, overloaded, cliques.remark)
 

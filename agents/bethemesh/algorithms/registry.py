@@ -7,6 +7,7 @@ from inspect import isabstract
 from pkgutil import resolve_name
 
 from bethemesh.algorithms.base import Algorithm
+from bethemesh.algorithms.blame import blame
 from bethemesh.errors import InputError, quote, suggestion
 
 ENTRY_POINT_GROUP = "bethemesh.algorithms"
@@ -38,7 +39,7 @@ def find_algorithm(name: str) -> type[Algorithm]:
     try:
         found = resolve_name(reference)
     except Exception as error:
-        raise InputError(f"Cannot load the algorithm {quote(name)}: {error}.") from error
+        raise InputError(f"Cannot load the algorithm {quote(name)}: {blame(error)}.") from error
     if not (isinstance(found, type) and issubclass(found, Algorithm)) or isabstract(found):
         raise InputError(
             f"{quote(name)} must be a subclass of bethemesh.Algorithm with start() and update()."

@@ -27,11 +27,11 @@ def check_lock_step(evidence: Evidence, budget: int | None) -> Judgement:
     rounds = len(whole) if whole.all() else int(whole.argmin())
     if not rounds:
         return "unknown", "No round is complete."
-    if evidence.settings.algorithm in ("bas", "bum"):
+    if evidence.settings.algorithm in ("bas", "bum") and not evidence.settings.feedback:
         method = "numpy, sharing no code with the agents"
         expected = _by_numpy(evidence, rounds)
     elif any(event.action in CHANGES for event in evidence.folder.scenario.events):
-        return "unknown", "Only bas and bum have a centralised form that follows changes."
+        return "unknown", "Only bas and bum without feedback have a centralised form for changes."
     elif budget and rounds * len(evidence.topology) > budget:
         return "unknown", "This takes long. `bethemesh audit` checks it."
     else:
@@ -54,7 +54,8 @@ def _by_rules(evidence: Evidence, rounds: int) -> tuple[Floats, Floats]:
     rules = {
         k.id: make_rule(evidence.settings, k.id, evidence.rate(k.id).at(0), k.weight) for k in links
     }
-    exchanges = islice(lock_step(rules, {link.id: link.neighbors for link in links}), rounds)
+    neighbors = {link.id: link.neighbors for link in links}
+    exchanges = islice(lock_step(rules, neighbors, evidence.measured), rounds)
     values = np.array([[(y, update.r) for y, update in each.values()] for each in exchanges])
     return values[..., 0], values[..., 1]
 

@@ -3,6 +3,8 @@
 from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
+from math import isnan
 from typing import Any, Literal
 
 from bethemesh.errors import InputError, quote
@@ -16,7 +18,7 @@ Judgement = tuple[Verdict, str]
 # Hosts may differ in the last bit of a logarithm.
 TOLERANCE = 1e-9
 
-_DETAILS: dict[str, Any] = {"heard": list, "set-rate": float, "set-weight": float}
+_DETAILS: dict[str, Any] = {"heard": list, "set-rate": float, "set-weight": float, "backlog": bool}
 
 
 @dataclass
@@ -66,6 +68,17 @@ class Evidence:
         return self.timeline(
             link, "set-weight", self.topology.links[self.topology.index[link]].weight
         )
+
+    def measured(self, link: str, round: int) -> tuple[float | None, bool]:
+        """Return the airtime that a link's update saw, and whether the link was idle."""
+        airtime = self.trace.airtime.item(round, self.topology.index[link])
+        if isnan(airtime):
+            return None, False
+        return airtime, not self._backlogs[link].at(round)
+
+    @cached_property
+    def _backlogs(self) -> dict[str, Timeline]:
+        return {link: self.timeline(link, "backlog", True) for link in self.topology.ids}
 
     def has(self, *kinds: str) -> bool:
         return any(event.kind in kinds for event in self.events)

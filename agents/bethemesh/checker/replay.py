@@ -79,7 +79,7 @@ class _Replay:
             step += 1
             if (known := self._inputs(link, round, heard.at(round))) is None:
                 break
-            last = rule.update(View(step, y, held, memory, *known))
+            last = rule.update(View(step, y, held, memory, *known, *evidence.measured(link, round)))
             cap = settings.max_intensity
             self._compare(link, round, "r", r, last.r if cap is None else min(last.r, cap))
             held = r

@@ -1,6 +1,7 @@
 """Runs the agents' own core in virtual time, with no broker and no processes."""
 
 from collections.abc import Callable
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from heapq import heappop, heappush
@@ -10,10 +11,13 @@ from math import inf
 from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.core import Action
 from bethemesh.agent.endpoint import Endpoint
+from bethemesh.engines.air.emulator import Emulator
+from bethemesh.engines.air.physics import Physics
 from bethemesh.engines.triggers import Triggers, problem_of_gone
 from bethemesh.engines.watcher import Outcome, Watcher
 from bethemesh.faults.scenario import ScenarioEvent
 from bethemesh.planning.plan import Plan
+from bethemesh.protocol.air import Reading, Setting
 from bethemesh.protocol.messages import State
 from bethemesh.protocol.settings import LinkConfig
 from bethemesh.runfolder.folder import RunFolder
@@ -39,7 +43,9 @@ class _Process:
 
 
 class Simulation:
-    def __init__(self, plan: Plan, folder: RunFolder, store: TraceStore) -> None:
+    def __init__(
+        self, plan: Plan, folder: RunFolder, store: TraceStore, physics: Physics | None
+    ) -> None:
         self.now = 0.0
         self._plan = plan
         self._rules = plan.settings.rules
@@ -54,6 +60,9 @@ class Simulation:
         self._gone: set[str] = set()
         self._broker_up = True
         self._problem: str | None = None
+        self._physics = physics
+        self._air = Emulator(self._run, plan.topology.ids, self._rules, plan.scenario, 0.0)
+        self._air_timer_at = inf
 
     def run(self, watcher: Watcher) -> str | None:
         """Return why the run is incomplete, or None."""
@@ -88,17 +97,20 @@ class Simulation:
             self._tell_online(process, False)
 
     def _carry_out(self, process: _Process, actions: list[Action]) -> None:
-        states = []
+        messages: list[State | Setting] = []
         for action in actions:
             if isinstance(action, Record):
                 process.saved = action
                 self._store.add(process.link.id, [action.row] if action.row else [], action.events)
             else:
-                states.append(action)
-        for state in states:
-            for fault in self._triggers.take(state.link, state.round):
+                messages.append(action)
+        for message in messages:
+            if isinstance(message, Setting):
+                self._tune(process, message)
+                continue
+            for fault in self._triggers.take(message.link, message.round):
                 self._strike(fault, process)
-            self._publish(process, state)
+            self._publish(process, message)
         self._set_timer(process)
 
     def _set_timer(self, process: _Process) -> None:
@@ -136,6 +148,31 @@ class Simulation:
     def _receive(self, process: _Process, state: State) -> None:
         if self._is_running(process, self._receive, state):
             self._carry_out(process, process.endpoint.receive(state, self.now))
+
+    def _tune(self, process: _Process, setting: Setting) -> None:
+        if self._is_running(process, self._tune, setting) and self._broker_up:
+            self._at(self.now + LATENCY_S, partial(self._play_air, setting))
+
+    def _play_air(self, setting: Setting | None = None) -> None:
+        assert self._physics is not None
+        air = self._air
+        readings = air.on_setting(setting, self.now) if setting and self._broker_up else []
+        if window := air.next_window(self.now):
+            readings += air.played(window, self._physics.play(window), self.now)
+        if readings and self._broker_up:
+            self._at(self.now + LATENCY_S, partial(self._deliver_readings, readings))
+        if inf > air.wake_at != self._air_timer_at:
+            self._air_timer_at = air.wake_at
+            self._at(air.wake_at, self._play_air)
+
+    def _deliver_readings(self, readings: list[Reading]) -> None:
+        for reading in readings:
+            if self._broker_up:
+                self._read(self._processes[reading.link], reading)
+
+    def _read(self, process: _Process, reading: Reading) -> None:
+        if self._is_running(process, self._read, reading):
+            self._carry_out(process, process.endpoint.read(reading, self.now))
 
     def _tell_online(self, process: _Process, online: bool) -> None:
         if self._is_running(process, self._tell_online, online):
@@ -175,6 +212,7 @@ class Simulation:
 
     def _set_broker(self, up: bool) -> None:
         self._broker_up = up
+        self._air.set_online(up, self.now)
         # Later, since the process that set off the fault is in the middle of its actions.
         for link in self._processes:
             self._at(self.now, partial(self._announce_broker, link))
@@ -188,8 +226,9 @@ class Simulation:
 
 
 def run_sim(plan: Plan, folder: RunFolder, watcher: Watcher) -> Outcome:
-    with TraceStore(folder) as store:
-        simulation = Simulation(plan, folder, store)
+    physics = Physics(plan.topology, plan.settings, plan.scenario) if plan.settings.air else None
+    with TraceStore(folder) as store, closing(physics) if physics else nullcontext():
+        simulation = Simulation(plan, folder, store, physics)
         try:
             problem = simulation.run(watcher)
         finally:

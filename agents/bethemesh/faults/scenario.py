@@ -4,6 +4,7 @@ import codecs
 import os
 import tomllib
 from collections.abc import Collection, Iterator
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,6 +16,7 @@ from bethemesh.protocol.settings import Seconds
 
 FORMAT = 1
 MAX_FILE_BYTES = 1 << 20
+MAX_UNKNOWN_CONFLICTS = 10_000
 
 Action = Literal[
     "kill",
@@ -26,6 +28,8 @@ Action = Literal[
     "set-weight",
     "leave",
     "join",
+    "conflict",
+    "idle",
 ]
 
 # The keys that each action needs, and those that it may have, besides at_round.
@@ -39,6 +43,8 @@ _KEYS: dict[Action, tuple[set[str], set[str]]] = {
     "set-weight": ({"link", "weight"}, set()),
     "leave": ({"link"}, {"for_s"}),
     "join": ({"link"}, set()),
+    "conflict": ({"link", "others"}, {"for_rounds"}),
+    "idle": ({"link"}, {"for_rounds"}),
 }
 
 
@@ -109,10 +115,11 @@ class ScenarioEvent(Model):
     action: Action
     link: Ids = ()
     for_s: Seconds | None = None
+    for_rounds: Annotated[Round, Field(ge=1)] | None = None
     rate: Rate | None = None
     weight: Weight | None = None
     others: Ids | None = None
-    """The far side of a partition. None means every link not in `link`."""
+    """The far side of a conflict or a partition. None means every link not in `link`."""
     one_way: bool = False
     """The others stop hearing `link`, which still hears them."""
 
@@ -130,7 +137,16 @@ class ScenarioEvent(Model):
             raise ValueError(f"{self.action} needs {' and '.join(missing)}")
         if extra := sorted(self.model_fields_set - needed - optional - {"at_round", "action"}):
             raise ValueError(f"{self.action} takes no {' or '.join(extra)}")
+        if self.action == "conflict" and self.others:
+            if both := sorted({*self.link} & {*self.others}):
+                raise ValueError(f"link {quote(both[0])} cannot conflict with itself")
+            if len(self.link) * len(self.others) > MAX_UNKNOWN_CONFLICTS:
+                raise ValueError(f"an event may add at most {MAX_UNKNOWN_CONFLICTS:,} conflicts")
         return self
+
+    def lasts_in(self, round: int) -> bool:
+        """Return whether a change of the air holds in this round."""
+        return 0 <= round - self.at_round < (self.for_rounds or inf)
 
     def cuts(self, sender: str, receiver: str) -> bool:
         """Return whether this is a partition that stops messages from sender to receiver."""

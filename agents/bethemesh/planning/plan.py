@@ -12,9 +12,10 @@ from bethemesh.algorithms.registry import BASELINES, find_algorithm
 from bethemesh.errors import InputError
 from bethemesh.faults.fate import LinkFaults
 from bethemesh.faults.scenario import Scenario, read_scenario
+from bethemesh.planning.feedback import check_air_events, feedback_warnings, with_air
 from bethemesh.planning.targets import check_targets, with_targets
 from bethemesh.protocol.model import MAX_ROUNDS
-from bethemesh.protocol.settings import ASYNC_PERIOD_S, CHANGES, Change, LinkConfig, RunSettings
+from bethemesh.protocol.settings import CHANGES, Change, LinkConfig, RunSettings
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Goal
 from bethemesh.topology.model import Topology
@@ -103,15 +104,23 @@ class Plan:
 
 
 def make_plan(
-    topology: Topology, faults: Scenario | str | os.PathLike[str] | None = None, **options: Any
+    topology: Topology,
+    faults: Scenario | str | os.PathLike[str] | None = None,
+    *,
+    on_radios: bool = False,
+    **options: Any,
 ) -> Plan:
-    """Check a request, whose `options` are the fields of RunSettings. Raise InputError if bad."""
-    settings = RunSettings.checked(options)
+    """Check a request, whose `options` are the fields of RunSettings. Raise InputError if bad.
+
+    `on_radios` says that the agents have real radios, if any, and no air is emulated for them.
+    """
+    settings = with_air(RunSettings.checked(options), on_radios)
     if faults is None or isinstance(faults, Scenario):
         scenario, source = faults or Scenario(), "The scenario"
     else:
         scenario, source = read_scenario(faults), str(faults)
     scenario.check_links(topology.index, source)
+    check_air_events(settings, scenario, source)
 
     goal = _goal(topology, settings, scenario)
     idle = "set-weight" if goal == "rates" else "set-rate"
@@ -130,6 +139,7 @@ def make_plan(
         rounds = max(rounds, 2) if falls_back else rounds
     settings = settings.model_copy(update={"rounds": rounds, **_pace(topology, settings)})
     plan = Plan(topology, settings, scenario, goal)
+    warnings += feedback_warnings(topology, settings, scenario)
     return replace(plan, warnings=(*warnings, *_idle_settings(plan)))
 
 
@@ -149,7 +159,7 @@ def _rounds(settings: RunSettings, scenario: Scenario, goal: Goal) -> int:
     if settings.algorithm in BASELINES:
         return settings.rounds or BASELINE_ROUNDS
     needed = default_rounds(settings)
-    if goal == "utility":
+    if goal == "utility" or settings.measures:
         return settings.rounds or needed
     if not scenario.events:
         return needed
@@ -161,9 +171,10 @@ def _rounds(settings: RunSettings, scenario: Scenario, goal: Goal) -> int:
 
 def _pace(topology: Topology, settings: RunSettings) -> dict[str, float]:
     """Return defaults that keep a large graph's rounds and resends from swamping one machine."""
-    round_s = round((len(topology) + 2 * topology.conflict_count) / _MESSAGES_PER_S, 2)
+    messages = len(topology) * (5 if settings.air else 1) + 2 * topology.conflict_count
+    round_s = round(messages / _MESSAGES_PER_S, 2)
     if settings.mode == "async":
-        return {"period": max(ASYNC_PERIOD_S, round_s)} if settings.period is None else {}
+        return {"period": max(settings.period_s, round_s)} if settings.period is None else {}
     is_hasty = settings.timeout is None and 60 * round_s > settings.timeout_s
     return {"timeout": min(round(60 * round_s, 0), 86_400.0)} if is_hasty else {}
 

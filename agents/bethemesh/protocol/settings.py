@@ -1,6 +1,6 @@
 """What a user asks of a run, and what one agent is told of it."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -17,6 +17,9 @@ ASYNC_TIMEOUT_S = 2.0
 ASYNC_PERIOD_S = 0.02
 WINDOW_FRAMES = 100
 """How much of the air one round measures."""
+RADIO_PERIOD_S = 0.5
+"""About that many of Wi-Fi's longest transmissions."""
+FEEDBACK_CAP = 4.0
 
 
 def report_interval_s(links: int) -> float:
@@ -44,6 +47,18 @@ class Rules(Model):
     air: AirKind | None = None
     """The emulated air that stands in for the links' radios, if one does."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _cap_feedback(cls, values: Any) -> Any:
+        # A target that the air cannot carry would otherwise drive r up without end.
+        if (
+            isinstance(values, dict)
+            and values.get("feedback")
+            and values.get("max_intensity") is None
+        ):
+            return {**values, "max_intensity": FEEDBACK_CAP}
+        return values
+
     @model_validator(mode="after")
     def _check_pace(self) -> Self:
         if self.mode == "async" and self.period == 0:
@@ -64,6 +79,8 @@ class Rules(Model):
 
     @property
     def period_s(self) -> float:
+        if self.feedback and self.air is None:
+            return self.period or RADIO_PERIOD_S
         return self.period or (0.0 if self.mode == "sync" else ASYNC_PERIOD_S)
 
     @property
