@@ -57,7 +57,7 @@ class HostConfig(Model):
     ) -> Self:
         """Return one link's configuration from the options that a person typed."""
         rules = Rules.checked({**options, "start_timeout": options.get("timeout")})
-        if find_algorithm(rules.algorithm).goal == "rates":
+        if find_algorithm(rules.algorithm).goal == "rates" and not rules.measures:
             rules = rules.model_copy(update={"rounds": None})
         own = {"id": link, "neighbors": neighbors, "rate": rate, "weight": weight}
         home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")

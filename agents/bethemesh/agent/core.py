@@ -195,6 +195,9 @@ class Agent:
             # An answer asks for nothing, or two links could keep each other talking for ever.
             actions.append(self._publish(now, resend=True))
         if now >= self._meter.wake_at:
+            if not (actions or self._lock_step or self.done):
+                # Neighbours on their own clocks would take our waiting for silence.
+                actions.append(self._publish(now, resend=True))
             actions += self._meter.ask_again(now)
         self._set_timer(now)
         return actions

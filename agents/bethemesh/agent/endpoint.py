@@ -74,7 +74,7 @@ class Endpoint:
         return actions
 
     def read(self, reading: Reading | None, now: float) -> list[Action]:
-        """Take a reading of the emulated air. It stands for the link's own radio, so has no fate."""
+        """Take a reading of the emulated air. As the link's own radio, it suffers no faults."""
         return self._count(self.agent.on_reading(reading, now)) if reading else []
 
     def on_timer(self, now: float) -> list[Action]:

@@ -15,6 +15,7 @@ from bethemesh.agent.endpoint import Endpoint
 from bethemesh.agent.journal import Journal, read_journal
 from bethemesh.agent.outbox import Outbox
 from bethemesh.errors import RunError
+from bethemesh.protocol.air import Reading, Setting
 from bethemesh.protocol.messages import Ack, State, Will, decode, encode
 from bethemesh.protocol.topics import topic
 from bethemesh.transport.client import Received
@@ -59,6 +60,7 @@ class Host:
         self._outboxes: dict[str, Outbox] = {}
         self._state_topics = {link.id: topic(run, "state", link.id) for link in config.links}
         self._control_topics = {topic(run, "control", link.id): link.id for link in config.links}
+        self._air_topics = {topic(run, "air", k.id): k.id for k in config.links if config.rules.air}
         self._listeners: dict[str, tuple[str, list[Endpoint]]] = {}
         for link in config.links:
             own = saved.get(link.id)
@@ -84,7 +86,7 @@ class Host:
         will = Will(v=1, run=run, link=first, links=list(self.endpoints))
         identity = Identity(
             config.client_id,
-            [(name, 0) for name in (*self._listeners, *self._control_topics)],
+            [(name, 0) for name in (*self._listeners, *self._control_topics, *self._air_topics)],
             (topic(run, "will", first), encode(will)),
         )
         self._session = Session(config.broker, identity, self._on_messages, self._on_online)
@@ -116,6 +118,12 @@ class Host:
         if self._error is not None:
             raise self._error
 
+    def record_radio_news(self, link: str, news: str) -> None:
+        """Add to the link's trace. Call this only while `run` lasts, and after `ready`."""
+        endpoint, now = self.endpoints[link], self._now()
+        self._actions.append((endpoint, endpoint.agent.on_radio_news(news, now)))
+        self._carry_out(now)
+
     def _now(self) -> float:
         return time.monotonic() - self._zero
 
@@ -141,6 +149,9 @@ class Host:
                     self._actions.append((endpoint, endpoint.receive(state, now)))
             elif (link := self._control_topics.get(name)) is not None:
                 self._on_ack(decode(Ack, payload, run, link), now)
+            elif (link := self._air_topics.get(name)) is not None:
+                endpoint, reading = self.endpoints[link], decode(Reading, payload, run, link)
+                self._actions.append((endpoint, endpoint.read(reading, now)))
         # Neighbours can be a round ahead, and then one write and one send serve two rounds.
         for endpoint in {endpoint: None for endpoint, actions in self._actions if actions}:
             if endpoint.wake_at <= now:
@@ -183,12 +194,15 @@ class Host:
         batch, self._actions = self._actions, []
         wake_at = self._report_at
         states: list[State] = []
+        settings: list[Setting] = []
         for endpoint, actions in batch:
             wake_at = min(wake_at, endpoint.wake_at)
             for action in actions:
                 if isinstance(action, Record):
                     self._outboxes[endpoint.agent.id].add(action)
                     self._journal.add(endpoint.agent.id, action, endpoint.counters)
+                elif isinstance(action, Setting):
+                    settings.append(action)
                 else:
                     states.append(action)
         self._journal.flush(self._outboxes)
@@ -197,6 +211,8 @@ class Host:
             self._session.publish(self._state_topics[state.link], encode(state))
             if state.done or state.failed is not None:
                 self._conclude(state.link, now)
+        for setting in settings:
+            self._session.publish(topic(self._config.run, "radio", setting.link), encode(setting))
         self._session.flush()
 
         if not self._unfinished and not self._config.stay:

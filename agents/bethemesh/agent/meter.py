@@ -20,8 +20,9 @@ class Airtime(NamedTuple):
 class Meter:
     """Gathers readings until the round ends.
 
-    No round waits for a real radio. Only in lock step does one wait for an emulated air, whose
-    windows then match the rounds one for one, so that timing cannot change a value.
+    No round waits for a real radio. In lock step each waits for an emulated air, whose windows
+    then match the rounds one for one, so that timing cannot change a value. On its own clock a
+    link waits only until that air has started.
     """
 
     def __init__(self, run: str, link: str, rules: Rules, clock_speed: float) -> None:
@@ -31,6 +32,7 @@ class Meter:
         self.given_up = False
         """The air fell silent, and is not waited for until it speaks again."""
         self._run, self._link = run, link
+        self._known = False
         self._emulated = rules.air is not None
         self._lock_step = rules.mode == "sync"
         self._timeout_s = rules.timeout_s / clock_speed
@@ -59,14 +61,14 @@ class Meter:
             return []
         # A last setting takes a number of its own, so that no earlier answer passes for its.
         setting = Setting(v=1, run=self._run, link=self._link, round=round + done, r=r, done=done)
-        if (self._lock_step or done) and not self.given_up:
+        if (self._lock_step or done or not self._known) and not self.given_up:
             self._unanswered, self.quiet_since = setting, now
             self.wake_at = now + self._timer.first()
         return [setting]
 
     def hear(self, reading: Reading, now: float) -> None:
         self.quiet_since, self.patience_s, self.given_up = now, self._timeout_s, False
-        asked = self._unanswered
+        self._known, asked = True, self._unanswered
         is_answer = asked is not None and reading.round == asked.round and not reading.pending
         if is_answer:
             self._unanswered, self.wake_at = None, inf

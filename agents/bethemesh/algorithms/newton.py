@@ -34,6 +34,8 @@ IDLE_SHARE = 0.002
 MARGIN = 0.005
 SQUARE_MARGIN = 0.1
 """Cliques misjudge chordless cycles, and the error grows as the slack shrinks."""
+CORRECTED_SQUARE_MARGIN = 0.04
+"""Feedback removes that error. What is left keeps the links of a cycle taking turns."""
 MAX_MARGIN = 1000.0
 CAP_BAND = 0.5
 """How far below its cap a link's intensity may rest."""
@@ -152,7 +154,8 @@ class BumClique(CliqueRule):
 
     def _next_margin(self, margin: float, r: float, cliques: Cliques) -> float:
         """Return the slack to ask of this link's cliques: more on a square, or above the cap."""
-        least = SQUARE_MARGIN if cliques.edges_only or cliques.on_square else MARGIN
+        on_square = CORRECTED_SQUARE_MARGIN if self.parameters.feedback else SQUARE_MARGIN
+        least = on_square if cliques.edges_only or cliques.on_square else MARGIN
         cap = self.parameters.max_intensity
         excess = -inf if cap is None else r - (cap - CAP_BAND / 2)
         if abs(excess) > CAP_BAND / 2:

@@ -37,11 +37,13 @@ def coordinator(
     from bethemesh.cli.console import err
     from bethemesh.cli.summary import show_result
     from bethemesh.engines.oversee import oversee
-    from bethemesh.planning.plan import make_plan
+    from bethemesh.planning.plan import plan_on_radios
     from bethemesh.protocol.topics import check_run_id
 
     broker = external_broker(connection)
-    plan = make_plan(network.load(options.seed), **given(options), start_timeout=options.timeout)
+    plan = plan_on_radios(
+        network.load(options.seed), **given(options), start_timeout=options.timeout
+    )
     folder = plan.new_or_resumed_folder(out, broker.url, check_run_id(run_id))
 
     def announce(url: str | None) -> None:

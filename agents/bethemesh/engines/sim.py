@@ -185,7 +185,8 @@ class Simulation:
             process.alive, process.backlog = False, None
         elif fault.action == "pause":
             process.backlog = process.backlog or []
-        elif fault.action == "kill-broker":
+        elif fault.action == "kill-broker" and fault.node is None:
+            # The death of one node is no outage: its clients move to another.
             self._set_broker(False)
             if (fault.for_s or inf) > self._rules.outage_s:
                 self._at(self.now + self._rules.outage_s, self._give_up_on_broker)
@@ -207,7 +208,7 @@ class Simulation:
             backlog, process.backlog = process.backlog or [], None
             for happen in backlog:
                 happen()
-        elif fault.action == "kill-broker":
+        elif fault.action == "kill-broker" and fault.node is None:
             self._set_broker(True)
 
     def _set_broker(self, up: bool) -> None:

@@ -37,7 +37,7 @@ _KEYS: dict[Action, tuple[set[str], set[str]]] = {
     "kill": ({"link"}, {"for_s"}),
     "pause": ({"link"}, {"for_s"}),
     "partition": ({"link"}, {"for_s", "others", "one_way"}),
-    "kill-broker": (set(), {"for_s"}),
+    "kill-broker": (set(), {"for_s", "node"}),
     "kill-coordinator": (set(), {"for_s"}),
     "set-rate": ({"link", "rate"}, set()),
     "set-weight": ({"link", "weight"}, set()),
@@ -122,6 +122,8 @@ class ScenarioEvent(Model):
     """The far side of a conflict or a partition. None means every link not in `link`."""
     one_way: bool = False
     """The others stop hearing `link`, which still hears them."""
+    node: Annotated[int, Field(ge=0, strict=True)] | None = None
+    """The node of an embedded cluster that kill-broker kills. None means all of them."""
 
     @model_validator(mode="before")
     @classmethod

@@ -20,6 +20,8 @@ from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Goal
 from bethemesh.topology.model import Topology
 
+Faults = Scenario | str | os.PathLike[str] | None
+
 BASELINE_ROUNDS = 10_000
 
 # A laptop's broker and agents carry a few times this many messages a second.
@@ -103,18 +105,17 @@ class Plan:
         return self.new_folder(path, broker, run)
 
 
-def make_plan(
-    topology: Topology,
-    faults: Scenario | str | os.PathLike[str] | None = None,
-    *,
-    on_radios: bool = False,
-    **options: Any,
-) -> Plan:
-    """Check a request, whose `options` are the fields of RunSettings. Raise InputError if bad.
+def make_plan(topology: Topology, faults: Faults = None, **options: Any) -> Plan:
+    """Check a request, whose `options` are the fields of RunSettings. Raise InputError if bad."""
+    return _plan(topology, faults, with_air(RunSettings.checked(options), on_radios=False))
 
-    `on_radios` says that the agents have real radios, if any, and no air is emulated for them.
-    """
-    settings = with_air(RunSettings.checked(options), on_radios)
+
+def plan_on_radios(topology: Topology, faults: Faults = None, **options: Any) -> Plan:
+    """Like `make_plan`, for agents that have real radios or none, but never an emulated air."""
+    return _plan(topology, faults, with_air(RunSettings.checked(options), on_radios=True))
+
+
+def _plan(topology: Topology, faults: Faults, settings: RunSettings) -> Plan:
     if faults is None or isinstance(faults, Scenario):
         scenario, source = faults or Scenario(), "The scenario"
     else:

@@ -93,6 +93,20 @@ def _coordinator(name: str, job: dict[str, Any]) -> None:
     run_loop(collect(folder, broker, job["page"], on_ready, job["patience_s"]))
 
 
+def _air(name: str, job: dict[str, Any]) -> None:
+    from bethemesh.engines.air.service import AirService
+    from bethemesh.runfolder.folder import RunFolder
+
+    folder, broker = RunFolder(job["folder"]), Broker.model_validate(job["broker"])
+    settings = folder.settings.model_copy(update={"start_timeout": job["patience_s"]})
+
+    async def serve() -> None:
+        air = AirService(folder.manifest.run, broker, folder.topology, settings, folder.scenario)
+        await air.serve(lambda: tell(name, "ready"))
+
+    run_loop(serve())
+
+
 def _program(name: str, job: dict[str, Any]) -> None:
     log = os.open(job["log"], os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
     os.dup2(log, 1)
@@ -102,6 +116,7 @@ def _program(name: str, job: dict[str, Any]) -> None:
 
 ROLES: dict[str, Callable[[str, dict[str, Any]], None]] = {
     "agent": _agent,
+    "air": _air,
     "coordinator": _coordinator,
     "program": _program,
 }

@@ -23,7 +23,7 @@ from bethemesh.protocol.settings import LinkConfig, Rules, report_interval_s
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Timing
 
-BROKER, COORDINATOR = "broker", "coordinator"
+BROKER, COORDINATOR, AIR = "broker", "coordinator", "air"
 
 _EXTERNAL_PATIENCE_S = 3.0
 _EMBEDDED_PATIENCE_S = 30.0
@@ -71,9 +71,10 @@ class Launcher:
             str(first): _Child(plan.links[first : first + size])
             for first in range(0, len(plan.links), size)
         }
-        self._children = {BROKER: _Child(), COORDINATOR: _Child(), **self._hosts}
+        self._children = {BROKER: _Child(), COORDINATOR: _Child(), AIR: _Child(), **self._hosts}
         self._rules = _patient_rules(plan, len(self._hosts))
         self._report_s = max(report_interval_s(len(plan.links)), 0 if page else _UNWATCHED_REPORT_S)
+        self._air_is_ready = False
         self._unready = set(self._hosts)
         self._unfinished = set(self._hosts)
         self._unstored = set(self._hosts)
@@ -97,6 +98,9 @@ class Launcher:
     def run(self) -> str | None:
         """Return why the run is incomplete, or None."""
         self._start_services()
+        if self._rules.air:
+            self._start(AIR, self._rules.start_timeout_s)
+            self._follow(lambda: self._air_is_ready)
         for name in self._hosts:
             self._start(name)
         self._follow(lambda: not self._unfinished)
@@ -161,14 +165,14 @@ class Launcher:
         if name == BROKER:
             assert self._embedded is not None
             self._processes.start(name, "program", self._embedded.job())
-        elif name == COORDINATOR:
+        elif name in (COORDINATOR, AIR):
             job = {
                 "folder": str(self._folder.path),
                 "broker": self._broker.model_dump(mode="json"),
                 "page": self._page,
                 "patience_s": patience_s,
             }
-            self._processes.start(name, "coordinator", job)
+            self._processes.start(name, name, job)
         else:
             faults = self._plan.faults
             config = HostConfig(
@@ -205,6 +209,9 @@ class Launcher:
         child.heard_at = self._now()
         if kind == "exited":
             self._on_exit(name, details[0])
+        elif name == AIR:
+            self._air_is_ready = True
+            self._problem = details[0] if kind == "failed" else self._problem
         elif name not in self._hosts:
             return
         elif kind == "ready":
@@ -235,6 +242,8 @@ class Launcher:
         how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
         if name == BROKER:
             self._problem = f"The embedded broker {how}."
+        elif name == AIR:
+            self._problem = self._problem or f"The emulated air {how}."
         elif name == COORDINATOR:
             self._folder.log_fault("died", None, 0, self._now(), f"The coordinator {how}.")
         elif name in self._unfinished:
