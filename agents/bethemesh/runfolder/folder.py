@@ -114,7 +114,7 @@ class RunFolder:
             versions=_versions(),
             warnings=list(warnings),
         )
-        _write(path / "settings.json", manifest)
+        write_stored(path / "settings.json", manifest)
         return cls(path)
 
     @property
@@ -155,10 +155,10 @@ class RunFolder:
         )
 
     def write_statuses(self, statuses: Mapping[str, Status]) -> None:
-        _write(self.path / "agents.json", _Statuses(links=dict(statuses)), indent=None)
+        write_stored(self.path / "agents.json", _Statuses(links=dict(statuses)), indent=None)
 
     def write_result(self, result: RunResult) -> None:
-        _write(self.path / "result.json", result)
+        write_stored(self.path / "result.json", result)
 
     def log_fault(
         self, kind: str, link: str | None, round: int, now: float, detail: Any = None
@@ -179,15 +179,18 @@ class RunFolder:
         shutil.rmtree(self.journal_dir, ignore_errors=True)
 
     def _read(self, name: str, model: type[M]) -> M:
-        path = self.path / name
-        try:
-            data = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}.") from None
-        try:
-            return model.model_validate_json(data)
-        except ValidationError as error:
-            raise _damage(str(path), error) from None
+        return read_stored(self.path / name, model)
+
+
+def read_stored(path: Path, model: type[M]) -> M:
+    try:
+        data = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    try:
+        return model.model_validate_json(data)
+    except ValidationError as error:
+        raise _damage(str(path), error) from None
 
 
 def event_line(event: Event) -> str:
@@ -223,7 +226,7 @@ def _damage(place: str, error: ValidationError) -> InputError:
     return InputError(f"{place} is damaged: {field + ': ' if field else ''}{problems[0]['msg']}.")
 
 
-def _write(path: Path, content: BaseModel, indent: int | None = 1) -> None:
+def write_stored(path: Path, content: BaseModel, indent: int | None = 1) -> None:
     draft = path.with_suffix(".new")
     draft.write_text(content.model_dump_json(indent=indent) + "\n", encoding="utf-8")
     draft.replace(path)
