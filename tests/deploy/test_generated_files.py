@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ import yaml
 
 from bethemesh import InputError, RunError, load_topology, run
 from bethemesh.deploy.deployment import Recipe, into_processes, plan_deployment
+from bethemesh.deploy.runtime.attendance import attend
 from bethemesh.deploy.runtime.volumes import fill_volumes
 from bethemesh.deploy.writers import testbed
 from bethemesh.deploy.writers.compose import compose_file, write_project
@@ -72,7 +74,7 @@ def test_setup_joins_a_run_that_is_under_way_and_otherwise_begins_a_new_one(tmp_
 
     abandoned, current = up(), up()
     assert abandoned != current
-    script = "from bethemesh.deploy.container import *; attend(Path(sys.argv[1])); print(); input()"
+    script = f"from {attend.__module__} import *; attend(Path(sys.argv[1])); print(); input()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-uc", script, config], **pipes) as agent:
         try:
@@ -111,9 +113,21 @@ def test_process_faults_are_refused(tmp_path, action):
         plan_deployment(load_topology("line:2"), scenario)
 
 
-def test_an_algorithm_whose_code_would_be_missing_is_refused():
-    with pytest.raises(InputError, match="is not part of bethemesh"):
-        plan_deployment(load_topology("line:2"), algorithm="bethemesh.algorithms.bethe:Bum")
+def test_a_users_algorithm_travels_with_its_helpers_and_names_its_libraries(tmp_path):
+    (tmp_path / "steps.py").write_text("import yaml\nfrom bethemesh.algorithms.bethe import Bum\n")
+    (tmp_path / "mine.py").write_text("import steps\nclass Mine(steps.Bum): ...\n")
+    (tmp_path / "unrelated.py").write_text("")
+    done = command("deploy", "compose", "line:2", "-a", "mine:Mine", "--out", "p", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    sent = {path.name for path in (tmp_path / "p/agents").iterdir()}
+    assert sent == {"bethemesh", "mine.py", "steps.py"}
+    project = tomllib.loads((tmp_path / "p/pyproject.toml").read_text())["project"]
+    assert project["optional-dependencies"] == {"algorithm": ["PyYAML"]}
+    own, shared = (
+        yaml.safe_load((folder / "docker-compose.yml").read_text())["services"]
+        for folder in (tmp_path / "p", ROOT)
+    )
+    assert all(own[name]["image"] != shared[name]["image"] for name in ("setup", "link-0"))
 
 
 def test_a_graph_that_no_container_could_be_started_with_is_refused():

@@ -20,14 +20,19 @@ from bethemesh.protocol.topics import every_link, topic
 
 COORDINATOR = "coordinator"
 STATUS = "status"
+AIR = "air"
 
 _ANY_RUN = "+"
 # Mosquitto's own count. Stretching adds nothing to a password of 256 random bits.
 _ITERATIONS = 101
 
 
-def acl(processes: Iterable[Process]) -> str:
-    """Return Mosquitto's ACL file. Whatever it does not list is denied."""
+def acl(processes: Iterable[Process], *, with_air: bool = False, with_cues: bool = False) -> str:
+    """Return Mosquitto's ACL file. Whatever it does not list is denied.
+
+    `with_air` adds the emulated air, and each link's two topics for it.
+    `with_cues` lets the status user see each round begin, which is a scripted fault's cue.
+    """
     grants = {
         COORDINATOR: [
             f"read {every_link(_ANY_RUN, 'trace')}",
@@ -36,6 +41,13 @@ def acl(processes: Iterable[Process]) -> str:
         ],
         STATUS: [f"read {every_link(_ANY_RUN, 'trace')}"],
     }
+    if with_air:
+        grants[AIR] = [
+            f"read {every_link(_ANY_RUN, 'radio')}",
+            f"write {every_link(_ANY_RUN, 'air')}",
+        ]
+    if with_cues:
+        grants[STATUS].append(f"read {every_link(_ANY_RUN, 'state')}")
     for process in processes:
         grants[process.name] = own = [f"write {topic(_ANY_RUN, 'will', process.ids[0])}"]
         for link in process.links:
@@ -43,6 +55,9 @@ def acl(processes: Iterable[Process]) -> str:
             own.append(f"write {topic(_ANY_RUN, 'trace', link.id)}")
             own.append(f"read {topic(_ANY_RUN, 'control', link.id)}")
             own.extend(f"read {topic(_ANY_RUN, 'state', other)}" for other in link.neighbors)
+            if with_air:
+                own.append(f"write {topic(_ANY_RUN, 'radio', link.id)}")
+                own.append(f"read {topic(_ANY_RUN, 'air', link.id)}")
     return "\n".join(
         f"user {user}\n" + "".join(f"topic {grant}\n" for grant in dict.fromkeys(own))
         for user, own in grants.items()

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,8 +12,8 @@ from typing import Any, Literal, Self
 import tomli_w
 
 from bethemesh.agent.config import HostConfig
-from bethemesh.algorithms.registry import BASELINES, BUILT_IN
-from bethemesh.errors import InputError, listing, quote
+from bethemesh.algorithms.code import code_of
+from bethemesh.errors import InputError
 from bethemesh.faults.scenario import Scenario
 from bethemesh.planning.plan import Plan, make_plan
 from bethemesh.protocol.broker import Broker
@@ -27,7 +27,7 @@ PAGE_PORT = 8050
 PATIENCE_S = 300.0
 """Long enough for a host to reboot, or for a person to restart a container."""
 
-_PROCESS_FAULTS = ("kill", "pause", "kill-broker", "kill-coordinator")
+PROCESS_FAULTS = ("kill", "pause", "kill-broker", "kill-coordinator")
 
 
 def plan_deployment(topology: Topology, faults: Path | None = None, **options: Any) -> Plan:
@@ -38,18 +38,21 @@ def plan_deployment(topology: Topology, faults: Path | None = None, **options: A
     options["start_timeout"] = max(PATIENCE_S, options.get("timeout", 0))
     plan = make_plan(topology, faults, **options)
 
-    if plan.settings.algorithm not in (*BUILT_IN, *BASELINES):
-        raise InputError(
-            f"{quote(plan.settings.algorithm)} is not part of bethemesh, so a deployment would "
-            f"lack its code. Choose one of {listing(BUILT_IN)}, or start agents by hand."
-        )
     for number, event in enumerate(plan.scenario.events, 1):
-        if event.action in _PROCESS_FAULTS:
+        if event.action in PROCESS_FAULTS:
             raise InputError(
                 f"{faults}, event {number}: {event.action} needs the launcher of `bethemesh run`, "
-                "and a deployment has none. Remove the event, and use docker or systemctl instead."
+                "and a deployment has none. Remove the event. On a testbed that is installed, "
+                "`bethemesh run --testbed` takes it; under Compose, use docker."
             )
-    return plan
+    return portable(plan)
+
+
+def portable(plan: Plan) -> Plan:
+    """Name a user's algorithm by its module, as its entry point exists only on this machine."""
+    if (code := code_of(plan.settings.algorithm)) is None:
+        return plan
+    return replace(plan, settings=plan.settings.model_copy(update={"algorithm": code.reference}))
 
 
 class Recipe(Model):

@@ -8,6 +8,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from bethemesh import __version__
+from bethemesh.algorithms.code import code_of
 from bethemesh.deploy.access import acl
 from bethemesh.deploy.deployment import PAGE_PORT, Recipe, into_processes
 from bethemesh.deploy.writers.source import FILES, new_bundle, write_source
@@ -31,6 +32,7 @@ def compose_file(plan: Plan) -> str:
                 f"only {_MAX_VARIABLE_BYTES >> 10}. Use `bethemesh run` or `bethemesh deploy pi`."
             )
     processes = into_processes(plan.links, plan.settings.links_per_process)
+    code = code_of(plan.settings.algorithm)
     templates = Environment(
         loader=FileSystemLoader(FILES),
         undefined=StrictUndefined,
@@ -39,6 +41,8 @@ def compose_file(plan: Plan) -> str:
     )
     return templates.get_template("docker-compose.yml.j2").render(
         version=__version__,
+        # Projects share their images, except those that hold a user's algorithm.
+        tag=f"{__version__}-{code.digest}" if code else __version__,
         page_port=PAGE_PORT,
         # Compose substitutes variables everywhere, and `$$` is its way to write a dollar.
         recipe={part: text.replace("$", "$$") for part, text in recipe.items()},
@@ -55,4 +59,4 @@ def write_project(plan: Plan, folder: Path) -> None:
         shutil.copy(FILES / "image" / "Dockerfile", folder)
         shutil.copy(FILES / "image" / "dockerignore", folder / ".dockerignore")
         shutil.copytree(FILES / "image" / "broker", folder / "broker")
-        write_source(folder)
+        write_source(folder, code_of(plan.settings.algorithm))

@@ -115,10 +115,15 @@ def check_path(path: Path) -> None:
         raise InputError(f"{text}: Ansible misreads a comma, $ or {{ in a path. Use another.")
 
 
-def _ask_ansible(path: Path) -> dict[str, Any]:
+def ansible_program(name: str) -> str:
     search = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
-    if (program := shutil.which("ansible-inventory", path=search)) is None:
-        raise InputError("Reading an inventory needs Ansible: pip install 'bethemesh[pi]'.")
+    if (program := shutil.which(name, path=search)) is None:
+        raise InputError("A testbed needs Ansible: pip install 'bethemesh[pi]'.")
+    return program
+
+
+def _ask_ansible(path: Path) -> dict[str, Any]:
+    program = ansible_program("ansible-inventory")
     check_path(path)
     if not path.is_dir():
         _check_encoding(path)

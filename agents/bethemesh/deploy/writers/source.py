@@ -5,7 +5,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib.metadata import requires
+from importlib.metadata import packages_distributions, requires
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -13,12 +13,14 @@ from typing import NamedTuple
 import tomli_w
 
 from bethemesh import __version__
+from bethemesh.algorithms.code import Code
 from bethemesh.errors import InputError, RunError
 from bethemesh.runfolder.folder import claim_folder
 
 FILES = Path(__file__).with_name("files")
 
-_AGENT_NEEDS = ("paho-mqtt", "pydantic")
+# The last is imported only by an algorithm that was defined in a notebook.
+_AGENT_NEEDS = ("aiomqtt", "paho-mqtt", "pydantic", "cloudpickle")
 # That of Raspberry Pi OS 12, the first with Python 3.11.
 _GLIBC_MINOR = 36
 
@@ -51,12 +53,26 @@ def new_bundle(path: Path, marker: str) -> Iterator[None]:
         raise
 
 
-def write_source(folder: Path) -> None:
-    """Lay out the installed package as in a checkout, so that pip and Docker can build it."""
+def needs_of(code: Code | None) -> list[str]:
+    """Return the distributions that hold the libraries which a user's algorithm imports."""
+    if not (code and code.libraries):
+        return []
+    known = packages_distributions()
+    return sorted({each for library in code.libraries for each in known.get(library, [])})
+
+
+def write_source(folder: Path, code: Code | None = None) -> None:
+    """Lay out the installed package as in a checkout, so that pip and Docker can build it.
+
+    A user's algorithm goes beside it.
+    """
     package = Path(__file__).parents[2]
     shutil.copytree(
         package, folder / "agents" / "bethemesh", ignore=shutil.ignore_patterns("__pycache__")
     )
+    if code:
+        code.write(folder / "agents")
+    layout = {"only-include": ["agents"], "sources": ["agents"], "ignore-vcs": True}
     project = {
         "build-system": {"requires": ["hatchling>=1.27"], "build-backend": "hatchling.build"},
         "project": {
@@ -64,14 +80,15 @@ def write_source(folder: Path) -> None:
             "version": __version__,
             "requires-python": ">=3.11",
             "dependencies": _dependencies(),
+            "optional-dependencies": {"algorithm": needs_of(code)},
             "scripts": {"bethemesh": "bethemesh.cli:main"},
         },
-        "tool": {"hatch": {"build": {"packages": ["agents/bethemesh"], "ignore-vcs": True}}},
+        "tool": {"hatch": {"build": layout}},
     }
     (folder / "pyproject.toml").write_text(tomli_w.dumps(project), encoding="utf-8")
 
 
-def write_wheels(folder: Path, targets: Sequence[Target]) -> None:
+def write_wheels(folder: Path, targets: Sequence[Target], more: Sequence[str] = ()) -> None:
     """Write `<target>.tar` for each target, with all that it needs, down to pip itself.
 
     Ansible takes a second or so for each file that it copies, and a coordinator has forty wheels.
@@ -92,6 +109,7 @@ def write_wheels(folder: Path, targets: Sequence[Target]) -> None:
                 *(f"--platform={tag}_{target.machine}" for tag in [*tags, "manylinux2014"]),
                 "pip",
                 *_needs(target),
+                *more,
             )
             shutil.copy(own, house)
             shutil.make_archive(str(folder / house.name), "tar", house)

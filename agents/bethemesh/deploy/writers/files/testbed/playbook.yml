@@ -28,6 +28,18 @@
       when: inventory_hostname not in bundle.hosts
       ansible.builtin.meta: end_host
 
+    # `bethemesh run --testbed` clears up after itself, unless it could no longer reach the host.
+    - name: Take away what a run that lost this host left on it
+      tags: always
+      ansible.builtin.shell: |
+        cd /run/systemd/system && ls bethemesh-guest-* || exit 0
+        systemctl stop 'bethemesh-guest-*'
+        rm -rf bethemesh-guest-* /etc/bethemesh/guest-* /var/lib/bethemesh/guest-* \
+            /opt/bethemesh/guest-* /run/bethemesh-suspended
+        systemctl daemon-reload && systemctl reset-failed 'bethemesh-*'
+      register: guests
+      changed_when: guests.stdout != ""
+
     - name: Install
       tags: install
       block:
@@ -84,7 +96,7 @@
                 enabled: false
 
         - name: Install this host's services
-          when: own.units | length > 0
+          when: own.units | length > 0 or own.wheels is not none
           block:
             - name: Add an unprivileged user
               ansible.builtin.user:
@@ -120,7 +132,17 @@
                       --no-index --no-deps --no-cache-dir --quiet $(ls wheels/*.whl | grep -v /pip-)
                   rm -r wheels wheels.tar
 
+            - name: Copy the user's algorithm
+              when: own.wheels is not none and bundle.algorithm
+              ansible.builtin.copy:
+                src: algorithm/
+                dest: /opt/bethemesh/algorithm/
+                mode: "0644"
+                directory_mode: "0755"
+              register: algorithm
+
             - name: Copy the configuration and credentials
+              when: own.units | length > 0
               ansible.builtin.copy:
                 src: "{{ own.folder }}/etc/"
                 dest: /etc/bethemesh/
@@ -132,6 +154,7 @@
               register: configuration
 
             - name: Copy the units
+              when: own.units | length > 0
               ansible.builtin.copy:
                 src: "{{ own.folder }}/units/"
                 dest: /etc/systemd/system/
@@ -139,7 +162,7 @@
               register: units
 
             - name: Have running services take up what changed
-              when: configuration is changed or units is changed
+              when: own.units | length > 0 and [algorithm, configuration, units] | select("changed") | list | length > 0
               ansible.builtin.shell: systemctl daemon-reload && systemctl try-restart {{ own.units | join(' ') }}
 
             - name: Mark the bundle as installed
