@@ -13,10 +13,10 @@ from bethemesh.engines.watcher import Watcher
 from bethemesh.errors import counted
 from bethemesh.runfolder.result import RunResult
 from bethemesh.topology.model import Topology
-from bethemesh.verdict.wording import findings, headline
+from bethemesh.verdict.wording import Statement, findings, statement, warnings_besides
 
 _LINKS_SHOWN = 10
-_COLOURS = {"converged": "green", "not-converged": "yellow", "incomplete": "red"}
+_COLOURS = {"good": "green", "poor": "yellow", "incomplete": "red"}
 
 
 class ProgressBar(Watcher):
@@ -62,25 +62,44 @@ def show_network(topology: Topology, console: Console = err) -> None:
         console.print(f"Note: {notice}", soft_wrap=True)
 
 
-def show_result(result: RunResult, as_json: bool, already_said: tuple[str, ...] = ()) -> None:
+def show_result(
+    result: RunResult, as_json: bool, already_said: tuple[str, ...] = (), command: str = "bethemesh"
+) -> None:
+    """`command` is how the reader starts bethemesh, for the commands that are suggested."""
     if as_json:
         print_json(result.model_dump(mode="json"))
         if result.problem:
             err.print(f"Error: {result.problem}", soft_wrap=True)
     else:
         _describe(result)
-    for warning in result.warnings:
+    for warning in result.warnings if as_json else warnings_besides(result):
         if warning not in already_said:
             warn(warning)
     if not as_json:
-        out.print(f"\nSee it: bethemesh report {shlex.quote(result.folder)}", soft_wrap=True)
+        # Last, because the end of the output is what stays on the screen.
+        _show_verdict(statement(result, command), err if result.problem else out)
+        out.print(f"See it: {command} report {shlex.quote(result.folder)}", soft_wrap=True)
+
+
+def _show_verdict(verdict: Statement, console: Console) -> None:
+    console.print(Text(f"\n{verdict.headline}\n", f"bold {_COLOURS[verdict.tone]}"), soft_wrap=True)
+    for question, reply, tone, detail in verdict.lines:
+        answer = f"{reply}.", _COLOURS[tone]
+        console.print(Text.assemble((question, "bold"), " ", answer, " ", detail), soft_wrap=True)
+    remarks = [("Likely cause", " ".join(verdict.causes)), ("Without agents", verdict.equal)]
+    for label, text in remarks:
+        if text:
+            console.print(Text.assemble((f"{label}: ", "bold"), text), soft_wrap=True)
+    if verdict.lines:
+        console.print()
+    if verdict.command:
+        console.print(f"Try: {verdict.command}", soft_wrap=True)
 
 
 def _describe(result: RunResult) -> None:
-    console = err if result.problem else out
-    console.print(
-        Text(f"\n{headline(result)}\n", f"bold {_COLOURS[result.status]}"), soft_wrap=True
-    )
+    if result.worst_served is not None:
+        out.print()
+        out.print(_link_table(result))
     messages, timing = result.messages, result.timing
     facts = Table.grid(padding=(0, 2))
     facts.add_column(style="bold", no_wrap=True)
@@ -90,28 +109,32 @@ def _describe(result: RunResult) -> None:
     if messages.sent:
         counts = (f"{count:,} {name}" for name, count in messages.model_dump().items() if count)
         facts.add_row("Messages", f"{', '.join(counts)}.")
-        facts.add_row(
-            "Time", f"{timing.startup_s:.2f} s to start, {timing.rounds_s:.2f} s of rounds."
-        )
+        time = f"{timing.startup_s:.2f} s to start, {timing.rounds_s:.2f} s of rounds."
+        if timing.virtual:
+            time = f"{timing.rounds_s:.3g} s of virtual time, on the simulator's clock."
+        facts.add_row("Time", time)
     for note in result.notes:
         facts.add_row("Note", note)
+    out.print()
     out.print(facts)
-    if result.worst_served is not None:
-        out.print()
-        out.print(_link_table(result))
 
 
 def _link_table(result: RunResult) -> Table:
     links = [link for link in result.links if link.y is not None]
+    is_played = links[0].delivered is not None
     table = Table(box=None, pad_edge=False, caption_justify="left")
     if len(links) > _LINKS_SHOWN:
         table.caption = f"The {_LINKS_SHOWN} worst served of {len(links):,} links."
-        links = sorted(links, key=lambda link: link.service_rate)[:_LINKS_SHOWN]
+        links.sort(key=lambda link: link.service_rate if link.delivered is None else link.delivered)
     table.add_column("link", overflow="fold")
-    for title in ("intended y", "intensity r", "service rate", "error"):
+    titles = ["intends y", "intensity r", "long run", "error"]
+    for title in titles + ["delivered", "longest wait"] * is_played:
         table.add_column(title, justify="right")
-    for link in links:
+    for link in links[:_LINKS_SHOWN]:
         margin = "" if link.half_width is None else f" ± {link.half_width:.2g}"
-        numbers = f"{link.y:#.4g}", f"{link.r:#.4g}", f"{link.service_rate:#.4g}{margin}"
-        table.add_row(link.id, *numbers, f"{link.relative_error or 0:+z.1%}")
+        cells = [f"{link.y:#.4g}", f"{link.r:z.3f}", f"{link.service_rate:#.4g}{margin}"]
+        cells.append(f"{link.relative_error or 0:+z.1%}")
+        if is_played:
+            cells += [f"{link.delivered:.4f}", f"{link.longest_wait:,.0f}"]
+        table.add_row(link.id, *cells)
     return table

@@ -147,7 +147,7 @@ def _plot(study: QueueStudy, queues: Queues) -> None:
         by_link.set_title("Every link", loc="left")
         if delays := [link.mean_delay for link in timed]:
             by_link.set_yscale("log" if max(delays) > 30 * min(delays) else "linear")
-            by_link.legend()
+            figure.legend(*by_link.get_legend_handles_labels(), loc="outside lower right", ncols=2)
         title = f"{plain(study.topology)}: {plain(study.algorithm)}, margin {study.margin:g}"
         figure.suptitle(title)
         save_figure(figure, study.folder / "queues")

@@ -1,6 +1,7 @@
 """The colour of a rate, which is the same on every page and in every figure."""
 
 from math import ceil, floor, log10
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +14,31 @@ NO_RATE = "#ffffff"
 _STOPS = np.array([list(bytes.fromhex(color[1:])) for color in RAMP])
 
 
-def scale_top(rates: Floats) -> float:
-    """Return the rate of the darkest colour: the highest, rounded up to one digit."""
-    highest = float(np.fmax.reduce(rates, initial=0.0))
-    if highest < 1e-300:
-        return 1.0
-    unit = 10.0 ** floor(log10(highest))
-    return float(f"{ceil(highest / unit - 1e-9) * unit:.1g}")
+class Scale(NamedTuple):
+    """The rates of the lightest colour and of the darkest."""
 
+    low: float = 0.0
+    top: float = 1.0
 
-def shades(rates: Floats, top: float) -> list[str]:
-    """Return each rate's colour. NaN is a link without one."""
-    levels, steps = np.nan_to_num(rates) / top, np.linspace(0, 1, len(RAMP))
-    red, green, blue = (np.interp(levels, steps, each).round().astype(int) for each in _STOPS.T)
-    codes = (red << 16 | green << 8 | blue).tolist()
-    absent = np.isnan(rates).tolist()
-    return [NO_RATE if gone else f"#{code:06x}" for code, gone in zip(codes, absent, strict=True)]
+    @classmethod
+    def of(cls, rates: Floats) -> "Scale":
+        """Span these rates, so that close ones differ in colour, but not those within a few %."""
+        highest = float(np.fmax.reduce(rates, initial=0.0))
+        if highest < 1e-300:
+            return cls()
+        lowest = min(float(np.nanmin(rates)), 0.95 * highest)
+        unit = 10.0 ** floor(log10(highest - lowest))
+        ends = floor(lowest / unit + 1e-9), ceil(highest / unit - 1e-9)
+        return cls(*(float(f"{end * unit:.6g}") for end in ends))
+
+    def levels(self, rates: Floats) -> Floats:
+        """Return where each rate lies, from 0 for the lightest colour to 1 for the darkest."""
+        return (np.nan_to_num(rates) - self.low) / (self.top - self.low)
+
+    def shades(self, rates: Floats) -> list[str]:
+        """Return each rate's colour. NaN is a link without one."""
+        levels, steps = self.levels(rates), np.linspace(0, 1, len(RAMP))
+        red, green, blue = (np.interp(levels, steps, c).round().astype(int) for c in _STOPS.T)
+        codes = (red << 16 | green << 8 | blue).tolist()
+        absent = np.isnan(rates).tolist()
+        return [NO_RATE if gone else f"#{c:06x}" for c, gone in zip(codes, absent, strict=True)]

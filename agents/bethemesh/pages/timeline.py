@@ -1,10 +1,11 @@
 """A run's faults and changes in words, with those of one round and kind told once."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from bethemesh.errors import links_named, quote
-from bethemesh.faults.scenario import Scenario
+from bethemesh.faults.scenario import Scenario, ScenarioEvent
 from bethemesh.protocol.messages import Event
 
 MAX_ENTRIES = 200
@@ -15,6 +16,8 @@ _CAUSES = {
     "died": ("crash", "{links} died"),
     "pause": ("pause", "{links} paused"),
     "partition": ("partition", "A partition cut off {links}"),
+    "rejoined": ("healed", "The partition around {links} ended"),
+    "vanished": ("lost", "The broker lost {links}"),
     "kill-broker": ("broker", "The broker was killed"),
     "kill-coordinator": ("coordinator", "The coordinator was killed"),
     "set-rate": ("new rate", "A new target rate for {links}"),
@@ -38,6 +41,14 @@ class _Key(NamedTuple):
     other: str = ""
 
 
+@dataclass
+class _Cut:
+    """A partition that lasts for a time, and has not yet ended."""
+
+    fault: ScenarioEvent
+    began_s: float = 0.0
+
+
 class Entry(NamedTuple):
     round: int
     label: str | None
@@ -56,6 +67,24 @@ class Timeline:
         for fault in scenario.events:
             if fault.action == "partition":
                 self._add(_Key(fault.at_round, fault.action), fault.link)
+        self._cuts = [
+            _Cut(fault) for fault in scenario.events if fault.action == "partition" and fault.for_s
+        ]
+
+    @property
+    def timed_links(self) -> set[str]:
+        """The links whose rounds `take_times` should be given."""
+        return {cut.fault.link[0] for cut in self._cuts}
+
+    def take_times(self, link: str, rounds: Iterable[tuple[int, float]]) -> None:
+        """Take the times at which a link ended its next rounds, which tell when partitions end."""
+        for round, time_s in rounds:
+            for cut in [cut for cut in self._cuts if cut.fault.link[0] == link]:
+                if round < cut.fault.at_round:
+                    cut.began_s = time_s
+                elif time_s >= cut.began_s + (cut.fault.for_s or 0):
+                    self._add(_Key(round, "rejoined"), cut.fault.link)
+                    self._cuts.remove(cut)
 
     def take(self, events: Iterable[Event]) -> None:
         for event in events:

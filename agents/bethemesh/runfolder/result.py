@@ -25,6 +25,10 @@ class LinkResult(Stored):
     """Half of the 95% interval, when the rate was sampled."""
     weight: float = 1.0
     pid: int | None = None
+    delivered: float | None = None
+    """Its share of the time on the medium. None, like the wait, where that was not played."""
+    longest_wait: float | None = None
+    """Its longest silence there, in frames."""
 
     @property
     def relative_error(self) -> float | None:
@@ -41,10 +45,10 @@ class Messages(Stored):
 
 
 class Timing(Stored):
-    """Seconds; virtual ones under the simulator."""
-
     startup_s: float = 0.0
     rounds_s: float = 0.0
+    virtual: bool = False
+    """These are the simulator's seconds, which nobody waited for."""
 
 
 class Yardstick(Stored):
@@ -57,13 +61,57 @@ class Yardstick(Stored):
 
 
 class Recovery(Stored):
-    """How long the network took to settle after an event. None if it did not."""
+    """How much later the network settled than it would have without an event.
+
+    None if it had not settled by the next change or the end.
+    """
 
     action: str
     links: list[str]
     at_round: int
     rounds: int | None
     seconds: float | None
+    overlaps: bool = False
+    """The figures may include settling that was already under way."""
+
+
+class Answer(Stored):
+    """One of the verdict's three questions, answered."""
+
+    question: Literal["settled", "intended", "served"]
+    holds: bool | None
+    """None if it cannot be told."""
+    detail: str
+    links: list[str] = []
+    """The links on which it fails, the worst first."""
+    cause: str | None = None
+
+
+class EqualIntensity(Stored):
+    """What the medium delivers if every link has the same r."""
+
+    r: float
+    mean_rate: float
+    """The α-fair mean."""
+    lowest_rate: float
+    worst_error: float | None
+    """Against the targets, if there are any."""
+    starved: int
+
+
+class Verdict(Stored):
+    answers: list[Answer]
+    frames: int
+    """How long the medium was played."""
+    mean_rate: float | None = None
+    """The α-fair mean of the delivered rates."""
+    equal: EqualIntensity | None = None
+    retry: list[str] = []
+    """The options of a `bethemesh run` on the folder's topology that is likely to do better."""
+
+    @property
+    def is_good(self) -> bool:
+        return all(answer.holds for answer in self.answers)
 
 
 class RunResult(Stored):
@@ -95,5 +143,8 @@ class RunResult(Stored):
     recoveries: list[Recovery] = []
     problem: str | None = None
     """Why the run is incomplete."""
+    alpha: float = 1.0
+    verdict: Verdict | None = None
+    """None for an incomplete run."""
     warnings: list[str] = []
     notes: list[str] = []

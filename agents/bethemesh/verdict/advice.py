@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from math import log
 
 from bethemesh.algorithms.registry import BASELINES
+from bethemesh.analysis.delivery import RADIO_CAP
 from bethemesh.analysis.settling import LARGE_MISS, Y_TOLERANCE
 from bethemesh.errors import counted, links_named
 from bethemesh.protocol.messages import Event
@@ -14,11 +15,6 @@ from bethemesh.verdict.settling import Settling
 
 USABLE_INTENSITY = log(500)
 
-_MORE_ACCURATE = {
-    "bas": "bas-clique, which also counts cliques, or bas-neighborhood",
-    "bas-clique": "bas-neighborhood, which also counts short cycles",
-}
-
 
 def advise(
     folder: RunFolder, result: RunResult, settling: Settling, events: Sequence[Event]
@@ -26,12 +22,12 @@ def advise(
     """Return the warnings, which call for action, and the notes, which do not."""
     warnings = [
         *_on_convergence(result, settling, events),
-        *_on_accuracy(result),
         *_on_intensities(folder, result),
+        *_on_verdict(result),
         *_on_absence(result, events),
         *(e.detail for e in events if e.kind == "died" and e.detail != result.problem),
     ]
-    return warnings, [*_on_guarantee(folder), *_on_remarks(result, events)]
+    return warnings, [*_on_guarantee(folder, result), *_on_remarks(result, events)]
 
 
 def _on_convergence(
@@ -56,10 +52,11 @@ def _on_convergence(
     yield f"{result.algorithm} has not converged after {rounds}: {cause}. {advice}."
 
 
-def _on_accuracy(result: RunResult) -> Iterator[str]:
-    better = _MORE_ACCURATE.get(result.algorithm)
-    if better and result.status == "converged" and (result.worst_error or 0) > LARGE_MISS:
-        yield f"{result.algorithm} misses a target by {result.worst_error:.1%}. Try -a {better}."
+def _on_verdict(result: RunResult) -> Iterator[str]:
+    """Repeat what links do not get, for programs that look only at the warnings."""
+    for answer in result.verdict.answers if result.verdict else ():
+        if answer.holds is False and answer.question != "settled":
+            yield answer.detail
 
 
 def _on_intensities(folder: RunFolder, result: RunResult) -> Iterator[str]:
@@ -69,9 +66,11 @@ def _on_intensities(folder: RunFolder, result: RunResult) -> Iterator[str]:
         yield (
             f"exp(r) is over 500 on {links_named(extreme, 3)} (r up to "
             f"{max(intensities.values()):.3g}), which is more than a radio's back-off can express. "
-            "--max-intensity 6.2 caps it."
+            f"--max-intensity {RADIO_CAP:g} caps it."
         )
-    if capped := [link for link, r in intensities.items() if r == cap]:
+    # For a utility the cap is part of the plan. A target that it holds back is missed.
+    capped = [link for link, r in intensities.items() if r == cap]
+    if capped and result.goal == "rates":
         yield f"--max-intensity holds back {links_named(capped, 3)}."
 
 
@@ -89,12 +88,16 @@ def _on_absence(result: RunResult, events: Sequence[Event]) -> Iterator[str]:
         )
 
 
-def _on_guarantee(folder: RunFolder) -> Iterator[str]:
+def _on_guarantee(folder: RunFolder, result: RunResult) -> Iterator[str]:
     settings = folder.settings
     degree = max(len(link.neighbors) for link in folder.topology.links)
     if settings.algorithm == "bum" and degree and settings.alpha * settings.beta <= 2 * degree:
         needed = f"β > 2d/α = {2 * degree / settings.alpha:g}" if settings.alpha else "α > 0"
-        yield f"β = {settings.beta:g} is outside the paper's convergence guarantee ({needed})."
+        outcome = "" if result.settled_round is None else " It settled all the same."
+        yield (
+            f"The paper proves that bum settles only if {needed}, where d is the most conflicts "
+            f"of one link. This run has β = {settings.beta:g}.{outcome}"
+        )
 
 
 def _on_remarks(result: RunResult, events: Sequence[Event]) -> Iterator[str]:

@@ -4,8 +4,10 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from bethemesh.algorithms.registry import BASELINES
 from bethemesh.analysis.settling import Stretch
-from bethemesh.protocol.messages import Row
+from bethemesh.protocol.messages import Event, Row
+from bethemesh.protocol.settings import CHANGES
 from bethemesh.runfolder.folder import RunFolder
 
 
@@ -22,18 +24,29 @@ class Settling:
     stretch_settled: Sequence[int | None]
     reached_at: dict[int, float]
 
-    def after(self, round: int) -> tuple[int | None, float | None]:
-        """Return the rounds and seconds from an event until its stretch had settled."""
-        settled = self.stretch_settled[bisect_right(self.starts, round) - 1]
-        if settled is None:
-            return None, None
-        settled = max(settled, round)
-        began = self.reached_at.get(round - 1, 0.0)
-        return settled - round, max(0.0, self.reached_at.get(settled, began) - began)
+    def settled_in(self, round: int) -> int | None:
+        """Return the round from which the stretch that holds this round had settled."""
+        return self.stretch_settled[bisect_right(self.starts, round) - 1]
+
+    def was_still(self, round: int) -> bool:
+        """Return whether the run had settled when a change came at this round."""
+        return round > 0 and round in self.starts and self.settled_in(round - 1) is not None
+
+    def seconds_between(self, first: int, last: int) -> float:
+        """Return the time from the end of one round to the end of a later one."""
+        began = self.reached_at.get(first, 0.0)
+        return max(0.0, self.reached_at.get(last, began) - began)
 
 
-def measure_settling(folder: RunFolder, change_rounds: Sequence[int], one_shot: bool) -> Settling:
+def is_one_shot(folder: RunFolder) -> bool:
+    """Return whether r follows from the targets at once, with no steps towards it."""
+    return folder.manifest.goal == "rates" and folder.settings.algorithm not in BASELINES
+
+
+def measure_settling(folder: RunFolder, events: Sequence[Event]) -> Settling:
     """Read the trace twice, holding only a row for each link and stretch."""
+    change_rounds = [event.round for event in events if event.kind in CHANGES]
+    one_shot = is_one_shot(folder)
     starts = sorted({0, *change_rounds})
     ends: list[dict[str, Row]] = [{} for _ in starts]
     reached_at: dict[int, float] = {}

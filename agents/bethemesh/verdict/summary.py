@@ -16,14 +16,15 @@ from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import (
     LinkResult,
     Messages,
-    Recovery,
     RunResult,
     Timing,
     Yardstick,
 )
 from bethemesh.topology.model import Topology
 from bethemesh.verdict.advice import advise
-from bethemesh.verdict.settling import Settling, measure_settling
+from bethemesh.verdict.questions import judged
+from bethemesh.verdict.recovery import Control, recoveries
+from bethemesh.verdict.settling import Settling, is_one_shot, measure_settling
 
 OPTIMUM_TIME_LIMIT_S = 2.0
 
@@ -34,7 +35,12 @@ def result_of(folder: RunFolder) -> RunResult:
 
 
 def summarize(
-    folder: RunFolder, problem: str | None, timing: Timing, *, with_optimum: bool = True
+    folder: RunFolder,
+    problem: str | None,
+    timing: Timing,
+    *,
+    with_optimum: bool = True,
+    control: Control | None = None,
 ) -> RunResult:
     """Judge the run by the rates that its last intensities really give.
 
@@ -43,8 +49,7 @@ def summarize(
     settings, goal = folder.settings, folder.manifest.goal
     events, statuses = folder.events(), folder.statuses()
     changes = [event for event in events if event.kind in CHANGES]
-    one_shot = goal == "rates" and settings.algorithm not in BASELINES
-    settling = measure_settling(folder, [event.round for event in changes], one_shot)
+    settling = measure_settling(folder, events)
     final = _rows_on_air(folder, settling, changes, complete=problem is None)
     weights = {e.link: e.detail for e in changes if e.kind == "set-weight"}
     reweighted = (replace(k, weight=weights.get(k.id, k.weight)) for k in folder.topology.links)
@@ -85,14 +90,14 @@ def summarize(
         algorithm=settings.algorithm,
         status="incomplete" if problem else "not-converged" if settled is None else "converged",
         rounds=max(0, reached + (goal == "rates")) if problem else settings.rounds or 0,
-        settled_round=None if settled is None else settled + one_shot,
+        settled_round=None if settled is None else settled + is_one_shot(folder),
         utility=achieved,
         evaluation=truth.method,
         links=links,
         messages=Messages(
             **{name: sum(getattr(c, name) for c in counters) for name in Messages.model_fields}
         ),
-        timing=timing,
+        timing=timing.model_copy(update={"virtual": settings.engine == "sim"}),
         run=folder.manifest.run,
         folder=str(folder.path),
         goal=goal,
@@ -101,14 +106,16 @@ def summarize(
         worst_served=on_air.ids[int(truth.rates.argmin())] if final else None,
         optimum=_yardstick(on_air, truth, settings.alpha) if is_scored and with_optimum else None,
         overloaded_updates=settling.overloaded,
-        recoveries=_recoveries(folder, settling, changes),
+        recoveries=recoveries(folder, settling, events, control),
         problem=problem,
+        alpha=settings.alpha,
     )
     bound = None
     if is_scored and settled is not None and settings.algorithm in ("bum", "bum-newton"):
         bound = paper_gap_bound(
             y, truth.rates, link_weights(on_air), alpha=settings.alpha, beta=settings.beta
         )
+    result = judged(folder, result)
     warnings, notes = advise(folder, result, settling, events)
     return result.model_copy(
         update={
@@ -146,26 +153,3 @@ def _yardstick(topology: Topology, truth: Evaluation, alpha: float) -> Yardstick
     if not all(map(isfinite, (best.utility, best.upper_bound, ratio))):
         return None
     return Yardstick(utility=best.utility, upper_bound=best.upper_bound, rate_ratio=ratio)
-
-
-def _recoveries(folder: RunFolder, settling: Settling, changes: Sequence[Event]) -> list[Recovery]:
-    reached = max((row.round for row in settling.last_rows.values()), default=-1)
-    happened: dict[tuple[int, str], list[str]] = {}
-    for fault in folder.scenario.events:
-        if fault.action not in CHANGES and fault.at_round <= reached + 1:
-            happened.setdefault((fault.at_round, fault.action), []).extend(fault.link)
-    for change in changes:
-        happened.setdefault((change.round, change.kind), []).append(change.link or "")
-    recoveries = []
-    for (at_round, action), links in sorted(happened.items()):
-        rounds, seconds = settling.after(at_round)
-        recoveries.append(
-            Recovery(
-                action=action,
-                links=sorted(links),
-                at_round=at_round,
-                rounds=rounds,
-                seconds=seconds,
-            )
-        )
-    return recoveries

@@ -1,6 +1,6 @@
 """Follows a run folder as it grows, in memory that does not grow with it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from time import monotonic
@@ -64,6 +64,8 @@ class Follower:
         self.killed: dict[str, int] = {}
         """The round in which each link that is still down was lost."""
         self.is_behind = False
+        self._timed = self.timeline.timed_links
+        self._vanished: set[str] = set()
         self._index = folder.topology.index
         # y and r of the first two rounds of each bucket, which is what `sampled_rounds` asks for.
         self._samples = np.full((buckets, 2, 2, count), np.nan)
@@ -80,6 +82,18 @@ class Follower:
             if rows:
                 self._take_rows(np.array(rows, dtype=float))
             self.is_behind = monotonic() > deadline
+
+    def note_vanished(self, links: Mapping[str, int]) -> None:
+        """Take the links that the broker has lost, each with the round that it had reached.
+
+        A launcher logs what it kills. In a deployment, this is the only sign of a death.
+        """
+        for link in self._vanished - links.keys():
+            self.killed.pop(link, None)
+        self._vanished &= links.keys()
+        for link in links.keys() - self.killed.keys():
+            self._vanished.add(link)
+            self._take_events([Event(link=link, round=links[link], time_s=0.0, kind="vanished")])
 
     def rescore(self, expected: Flags) -> None:
         """Score the rounds that all the `expected` links have stored."""
@@ -114,13 +128,19 @@ class Follower:
         link, row = parse_row(line)
         if link not in self._index:
             raise ValueError(link)
+        if link in self._timed:
+            self.timeline.take_times(link, [(row.round, row.time_s)])
         return row.round, self._index[link], row.y, row.r
 
     def _take_events(self, events: list[Event]) -> None:
         self.timeline.take(events)
         self.score.take(events)
         for event in events:
-            if event.link and event.link in self._index and event.kind in ("kill", "died"):
+            if (
+                event.link
+                and event.link in self._index
+                and event.kind in ("kill", "died", "vanished")
+            ):
                 self.killed[event.link] = event.round
             elif event.link and event.kind == "healed":
                 self.killed.pop(event.link, None)

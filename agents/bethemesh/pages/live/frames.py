@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic_core import to_json
 
 from bethemesh.analysis.arrays import Flags, Floats, Indices
@@ -18,10 +17,11 @@ from bethemesh.pages.layout import lay_out
 from bethemesh.pages.live.follower import Follower
 from bethemesh.pages.live.health import Health, LinkState, Snapshot
 from bethemesh.pages.score import in_pairs
-from bethemesh.pages.shades import NO_RATE, scale_top, shades
+from bethemesh.pages.shades import NO_RATE, Scale
 from bethemesh.runfolder.folder import RunFolder
-from bethemesh.runfolder.result import RunResult
-from bethemesh.verdict.wording import headline
+from bethemesh.runfolder.result import RunResult, Timing
+from bethemesh.verdict.summary import summarize
+from bethemesh.verdict.wording import statement
 
 STATIC = Path(__file__).with_name("static")
 LINES = 32
@@ -86,7 +86,7 @@ class Frames:
         self._folder, self._earlier = folder, earlier
         self._identity = f"{folder.manifest.run} {folder.manifest.created}"
         self._now: _Moment | None = None
-        self._verdict: dict[str, str] | None = None
+        self._verdict: dict[str, Any] | None = None
 
     @cached_property
     def _history(self) -> Follower:
@@ -103,7 +103,7 @@ class Frames:
             last_round=folder.last_round,
             colors=[NO_RATE] * len(folder.topology),
             scale_name="Rate",
-            top=1,
+            scale=Scale(),
         ).encode()
 
     def page(self) -> bytes:
@@ -119,15 +119,20 @@ class Frames:
         history.read_on(_LAST_READ_S if is_last else _READ_S)
         health = self._health(snapshot)
         states = np.array(health.states)
-        active = ~np.isin(states, _GONE)
-        self._now = now = self._moment(states, active)
+        history.note_vanished(health.vanished())
+        # A dead agent's radio keeps its last r. Only neighbours that drop it count it as gone.
+        is_held = (states == "dead") & (not self._folder.settings.drops_silent)
+        active = ~np.isin(states, _GONE) | (is_held & (history.reached >= 0))
+        self._now = now = self._moment(np.isin(states, ("dead", "off-air")) & ~is_held, active)
         shown = now.y if now.rates is None else np.where(np.isnan(now.y), np.nan, now.rates)
         history.rescore(expected=np.ones_like(active) if history.is_behind else active)
 
         reached = history.reached[active] if active.any() else history.reached.max(keepdims=True)
-        top = scale_top(shown)
+        scale = Scale.of(shown)
         scored, real, intended = history.score.curves()
         counters = [status.counters for status in snapshot.statuses.values()]
+        if is_last and set(health.states) <= {"done", "off-air"}:
+            self._judge()
         frame = {
             "identity": self._identity,
             "phase": self._phase(snapshot, set(health.states), is_last),
@@ -140,8 +145,8 @@ class Frames:
             "states": health.states,
             "broken": health.broken(),
             "is_exact": now.rates is not None,
-            "colors": shades(shown, top),
-            "top": top,
+            "colors": scale.shades(shown),
+            "scale": scale,
             "rounds": history.y.centers.tolist(),
             "y": _chart(history.y),
             "r": _chart(history.r),
@@ -156,14 +161,14 @@ class Frames:
             frame["links"] = [self._detail(health, place) for place in places]
         return to_json(frame, inf_nan_mode="null")
 
-    def _moment(self, states: NDArray[np.str_], active: Flags) -> _Moment:
+    def _moment(self, absent: Flags, active: Flags) -> _Moment:
         history = self._history
         is_lock_step = self._folder.settings.mode == "sync"
         rounds, values = (
             history.in_step(active) if is_lock_step else (history.reached, history.newest)
         )
         # Neither a dead link nor one that left for good has a row to say so.
-        y, r = np.where(np.isin(states, ("dead", "off-air")), np.nan, values)
+        y, r = np.where(absent, np.nan, values)
         return _Moment(rounds.copy(), y, r, history.score.service_rates(r))
 
     def _health(self, snapshot: Snapshot) -> Health:
@@ -201,7 +206,20 @@ class Frames:
             "running" if any(status.round for status in snapshot.statuses.values()) else "starting"
         )
 
-    def _read_verdict(self) -> dict[str, str] | None:
+    def _read_verdict(self) -> dict[str, Any] | None:
         if self._verdict is None and (result := self._folder.result()) and result != self._earlier:
-            self._verdict = {"status": result.status, "headline": headline(result)}
+            self._verdict = _shown(result)
         return self._verdict
+
+    def _judge(self) -> None:
+        """Reach the verdict that a launcher reaches only after it has closed this page."""
+        if self._read_verdict() is None and len(self._folder.topology) <= MAX_LINKS_IN_LAST_FRAME:
+            self._verdict = _shown(summarize(self._folder, None, Timing(), with_optimum=False))
+
+
+def _shown(result: RunResult) -> dict[str, Any]:
+    verdict = statement(result)
+    return verdict._asdict() | {
+        "status": result.status,
+        "lines": [k._asdict() for k in verdict.lines],
+    }

@@ -82,6 +82,19 @@ class Health:
         ends = ((index[link], index[other]) for link, other in self._deaf if other in index)
         return sorted({(min(pair), max(pair)) for pair in ends})
 
+    def vanished(self) -> dict[str, int]:
+        """Return the unfinished links that the broker has lost, and the round that each reached."""
+        statuses, topology = self._snapshot.statuses, self._topology
+        rounds = {}
+        for link in self._snapshot.vanished:
+            place = topology.index[link]
+            if link in statuses and self.states[place] == "dead":
+                # Its neighbours heard more of it than it had time to report.
+                others = (statuses[k] for k in topology.links[place].neighbors if k in statuses)
+                heard = [other.heard[link].round for other in others if link in other.heard]
+                rounds[link] = max([statuses[link].round, *heard])
+        return rounds
+
     def knowledge(self, place: int) -> dict[str, Any]:
         """Return what one agent last said that it knows. Ages are as of that report."""
         link = self._topology.links[place]

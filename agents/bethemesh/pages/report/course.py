@@ -46,6 +46,8 @@ def course_of(folder: RunFolder, result: RunResult, trace: Trace | None = None) 
 
     timeline = Timeline(folder.scenario)
     timeline.take(events)
+    for link in timeline.timed_links:
+        timeline.take_times(link, enumerate(trace.time_s[:, folder.topology.index[link]].tolist()))
     entries = timeline.entries(y.rounds)
     r = Envelope.of(trace.r, BUCKETS)
     return Course(y, r, change, score.curves(), entries, timeline.is_cut_short)

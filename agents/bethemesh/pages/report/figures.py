@@ -13,12 +13,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from bethemesh.analysis.arrays import Floats
+from bethemesh.analysis.arrays import Floats, Indices
+from bethemesh.analysis.delivery import LONG_WAIT
 from bethemesh.pages.envelope import Envelope
 from bethemesh.pages.layout import Layout
 from bethemesh.pages.report.course import Course
 from bethemesh.pages.score import in_pairs
-from bethemesh.pages.shades import NO_RATE, RAMP, scale_top, shades
+from bethemesh.pages.shades import NO_RATE, RAMP, Scale
 from bethemesh.pages.style import BLACK, BLUE, GREY, ORANGE, VERMILION, plain, styled_figure
 from bethemesh.runfolder.result import RunResult
 
@@ -61,14 +62,19 @@ def _curve(
 
 
 class Figures:
-    """Wherever a link is drawn, its colour is that of its service rate."""
+    """Wherever a link is drawn, its colour is that of the rate that it gets."""
 
     def __init__(self, result: RunResult, course: Course, layout: Layout) -> None:
         self._result, self._course, self._layout = result, course, layout
-        rates = np.array([np.nan if k.y is None else k.service_rate for k in result.links])
-        self.top = scale_top(rates)
-        self.colors = shades(rates, self.top)
-        self._on_air = np.flatnonzero(~np.isnan(rates))
+        columns = [(k.y, k.service_rate, k.delivered, k.longest_wait) for k in result.links]
+        self._y, long_run, delivered, self._waits = np.array(columns, dtype=float).T
+        self._on_air = np.flatnonzero(~np.isnan(self._y))
+        self._is_played = not np.isnan(delivered).all()
+        self._long_run = np.where(np.isnan(self._y), np.nan, long_run)
+        self._rates = delivered if self._is_played else self._long_run
+        self.scale_name = "Delivered rate" if self._is_played else "Long-run rate"
+        self.scale = Scale.of(self._rates)
+        self.colors = self.scale.shades(self._rates)
 
     def graph(self) -> Plot:
         return Plot("graph", "Conflict graph", "", self._draw_graph, (5.2, 4.4))
@@ -82,9 +88,17 @@ class Figures:
             draw, caption = self._draw_histogram, "Every link intends the same rate."
         else:
             draw, caption = self._draw_scatter, "A link below the line gets less than it intends."
+        if self._is_played and self._result.verdict:
+            caption += f" Delivered rates are over {self._result.verdict.frames:,} frames."
         if self._result.evaluation == "simulated":
-            caption += " The rates are sampled; the table has their 95% intervals."
-        return Plot("rates", "What links really get", caption, draw, (5.2, 4.2))
+            caption += " Long-run rates are sampled; the table has their 95% intervals."
+        return Plot("rates", "What links really get", caption, draw, (5.2, 3.4))
+
+    def waits(self) -> Plot | None:
+        if not self._is_played:
+            return None
+        caption = "A link above the dashed line starves. A frame is one transmission."
+        return Plot("waits", "How long links wait", caption, self._draw_waits, (5.2, 2.2))
 
     def traces(self) -> list[Plot]:
         """Return the figures over rounds. A run of one round has none."""
@@ -98,12 +112,12 @@ class Figures:
         rounds, real, intended = course.score
         sampled = f" At {len(rounds):,} of the rounds." if len(rounds) < course.rounds else ""
         if self._result.goal == "utility" and not np.isnan(intended).all():
-            caption = "The service rates are those that each round's intensities would give."
+            caption = "The long-run rates are those that each round's intensities would give."
             if np.isnan(real).all():
-                caption = "Service rates are known for the last round only."
+                caption = "Long-run rates are known for the last round only."
             plots.append(Plot("utility", "Utility", caption + sampled, self._draw_utility))
         elif not np.isnan(real).all():
-            caption = f"The furthest that a service rate lies from its target.{sampled}"
+            caption = f"The furthest that a long-run rate lies from its target.{sampled}"
             plots.append(Plot("error", "Worst error", caption, self._draw_error))
         if self._result.goal == "utility" and (course.change.high > 0).any():
             caption = "Over all links. It falls as the run converges, and stays up if it swings."
@@ -131,8 +145,6 @@ class Figures:
                     axes.plot(low, color=color, linewidth=0.9)
                 else:
                     band(low, high, facecolor=(color, wash), edgecolor=color, linewidth=0.8)
-            if symbol == "y":
-                axes.set_ylim(0, 1.06 * np.nanmax(envelope.high))
             self._over_rounds(axes, f"{title.lower()} ${symbol}$")
 
         return Plot(symbol, title, caption, draw)
@@ -141,11 +153,11 @@ class Figures:
         rounds, real, intended = self._course.score
         result = self._result
         if not np.isnan(real).all():
-            _curve(axes, rounds, real, BLUE, "of service rates")
+            _curve(axes, rounds, real, BLUE, "of long-run rates")
         elif result.utility is not None:
             last = self._course.rounds - 1
             axes.plot(
-                last, result.utility, "o", color=BLUE, label="of service rates", clip_on=False
+                last, result.utility, "o", color=BLUE, label="of long-run rates", clip_on=False
             )
         _curve(axes, rounds, intended, ORANGE, "of $y$", zorder=1.9)
         if result.optimum:
@@ -185,48 +197,72 @@ class Figures:
                 height, free[row] = 1.02 + 0.06 * row, round + half
                 axes.text(round, height, word, transform=above, ha="center", c=VERMILION, size=8)
 
-    def _draw_bars(self, axes: Axes) -> None:
-        links = self._result.links
-        places = sorted(self._on_air.tolist(), key=lambda place: links[place].service_rate)
-        slots = np.arange(len(places))
-        heights = [links[place].service_rate for place in places]
-        axes.bar(slots, heights, 0.72, color=[self.colors[k] for k in places], label="service rate")
-        intended = [links[place].y or 0.0 for place in places]
-        axes.hlines(intended, slots - 0.45, slots + 0.45, VERMILION, label="intended $y$", lw=2)
-        names = [plain(links[place].id, 18) for place in places]
+    def _name_links(self, axes: Axes, places: Indices) -> None:
+        names = [plain(self._result.links[place].id, 18) for place in places]
         is_tight = len(names) * (max(map(len, names)) + 0.5) > 66
-        axes.set_xticks(slots, names, rotation=90 * is_tight, size=9 if len(names) < 20 else 7.5)
-        axes.set(xlabel="link", ylabel="share of time on the air")
+        size = 9 if len(names) < 20 else 7.5
+        axes.set_xticks(range(len(names)), names, rotation=90 * is_tight, size=size)
         axes.grid(visible=False, axis="x")
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+
+    def _draw_bars(self, axes: Axes) -> None:
+        places = self._on_air[np.argsort(self._rates[self._on_air], kind="stable")]
+        slots, colors = np.arange(len(places)), [self.colors[place] for place in places]
+        axes.bar(slots, self._rates[places], 0.72, color=colors, label=self.scale_name.lower())
+        axes.hlines(
+            self._y[places], slots - 0.45, slots + 0.45, VERMILION, label="intended $y$", lw=2
+        )
+        if self._is_played:
+            axes.plot(self._long_run[places], "D", color=BLACK, mfc="white", label="long-run rate")
+        self._name_links(axes, places)
+        axes.set(xlabel="link", ylabel="share of time on the air")
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 
     def _draw_histogram(self, axes: Axes) -> None:
-        links = [self._result.links[place] for place in self._on_air]
-        rates, intended = [link.service_rate for link in links], links[0].y or 0.0
+        rates, long_run = self._rates[self._on_air], self._long_run[self._on_air]
+        intended = self._y[self._on_air[0]]
         # An exact algorithm puts every link on the target, which leaves no range to divide.
-        span = min(*rates, 0.95 * intended), max(*rates, 1.05 * intended)
-        axes.hist(rates, bins=31, range=span, color=RAMP[2], rwidth=0.9, label="service rate")
+        edges = np.histogram_bin_edges([*rates, *long_run, 0.95 * intended, 1.05 * intended], 31)
+        axes.hist(rates, edges.tolist(), color=RAMP[2], rwidth=0.9, label=self.scale_name.lower())
+        if self._is_played:
+            axes.hist(long_run, edges.tolist(), histtype="step", color=BLACK, label="long-run rate")
         axes.axvline(intended, color=VERMILION, linewidth=2, label="intended $y$")
         axes.set(xlabel="share of time on the air", ylabel="links")
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 
     def _draw_scatter(self, axes: Axes) -> None:
-        links = [self._result.links[place] for place in self._on_air]
-        intended, real = np.array([(link.y, link.service_rate) for link in links]).T
+        intended, real = self._y[self._on_air], self._rates[self._on_air]
         axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8, linestyle="--", zorder=1)
-        axes.scatter(
-            intended,
-            real,
-            s=22 if len(links) < 500 else 6,
-            c=[self.colors[place] for place in self._on_air],
-            edgecolors="white",
-            linewidths=0.3 * (len(links) < 500),
-            rasterized=len(links) > _MAX_VECTOR_MARKS,
-        )
+        self._dots(axes, intended, real, self._on_air)
         limits = (0, 1.05 * max(intended.max(), real.max()))
-        axes.set(xlabel="intended rate $y$", ylabel="service rate $s$", xlim=limits, ylim=limits)
+        axes.set(
+            xlabel="intended rate $y$", ylabel=self.scale_name.lower(), xlim=limits, ylim=limits
+        )
+
+    def _draw_waits(self, axes: Axes) -> None:
+        places = self._on_air[np.argsort(-self._waits[self._on_air], kind="stable")]
+        waits = self._waits[places].clip(min=1)
+        self._dots(axes, np.arange(len(places), dtype=float), waits, places)
+        axes.axhline(LONG_WAIT, color=VERMILION, linestyle="--", linewidth=1)
+        if len(places) <= MAX_BARS:
+            self._name_links(axes, places)
+        axes.set(
+            xlabel="links, from the longest wait", ylabel="longest wait (frames)", yscale="log"
+        )
+        axes.set_ylim(0.7 * min(waits.min(), 100), 1.5 * max(waits.max(), LONG_WAIT))
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+
+    def _dots(self, axes: Axes, x: Floats, y: Floats, places: Indices) -> None:
+        axes.scatter(
+            x,
+            y,
+            s=50 if len(places) <= MAX_BARS else 22 if len(places) < 500 else 6,
+            c=[self.colors[place] for place in places],
+            edgecolors="white",
+            linewidths=0.3 * (len(places) < 500),
+            rasterized=len(places) > _MAX_VECTOR_MARKS,
+        )
 
     def _draw_graph(self, axes: Axes) -> None:
         layout, links = self._layout, self._result.links
@@ -246,11 +282,12 @@ class Figures:
             rasterized=is_large,
         )
         if layout.fits_labels(link.id for link in links):
-            for link, (x, y) in zip(links, layout.points.tolist(), strict=True):
-                color = "white" if link.service_rate > 0.4 * self.top else BLACK
+            levels = self.scale.levels(self._rates)
+            for link, level, (x, y) in zip(links, levels, layout.points.tolist(), strict=True):
+                color = "white" if level > 0.4 else BLACK
                 place: dict[str, Any] = {"ha": "center", "va": "center_baseline"}
                 axes.text(x, y, plain(link.id), color=color, size=0.42 * diameter, **place)
         axes.set(xlim=(left, left + width), ylim=(top + height, top), aspect="equal")
         axes.set_axis_off()
-        scale = ScalarMappable(Normalize(0, self.top), LinearSegmentedColormap.from_list("", RAMP))
-        axes.figure.colorbar(scale, ax=axes, label="service rate", shrink=0.6)
+        scale = ScalarMappable(Normalize(*self.scale), LinearSegmentedColormap.from_list("", RAMP))
+        axes.figure.colorbar(scale, ax=axes, label=self.scale_name.lower(), shrink=0.6)

@@ -22,8 +22,9 @@ from bethemesh.pages.report.tables import (
     settings_rows,
 )
 from bethemesh.runfolder.folder import RunFolder
+from bethemesh.verdict.questions import judged
 from bethemesh.verdict.summary import result_of
-from bethemesh.verdict.wording import findings, headline
+from bethemesh.verdict.wording import findings, statement, warnings_besides
 
 AUDIT_BUDGET = 30_000
 FORMATS = ("png", "svg", "pdf")
@@ -50,10 +51,13 @@ def write_report(
         raise InputError(
             f"{folder.path / 'result.json'} is damaged: its links are not those of topology.toml."
         )
+    # A folder from before there were verdicts gets one now, and one that was moved its new path.
+    result = judged(folder, result).model_copy(update={"folder": str(folder.path)})
     course, layout = course_of(folder, result, evidence.trace), lay_out(folder.topology)
     figures = Figures(result, course, layout)
-    rates, traces, table = figures.rates(), figures.traces(), links_csv(result)
-    plots: list[Plot] = [*filter(None, [rates]), *traces]
+    rates, waits, traces = figures.rates(), figures.waits(), figures.traces()
+    table = links_csv(result)
+    plots: list[Plot] = [*filter(None, [rates, waits]), *traces]
 
     if export is None:
         files = {plot.name: plot.files(["svg"]) for plot in plots}
@@ -70,7 +74,8 @@ def write_report(
         folder,
         layout,
         result=result,
-        headline=headline(result),
+        verdict=statement(result),
+        warnings=warnings_besides(result),
         key_findings=key_findings(result),
         recoveries=[sentence for subject, sentence in findings(result) if subject == "Event"],
         course=course,
@@ -78,12 +83,13 @@ def write_report(
         settings_rows=settings_rows(folder),
         scenario=scenario_text(folder),
         rates=rates,
+        waits=waits,
         traces=traces,
         images={plot.name: _data_url("image/svg+xml", files[plot.name]["svg"]) for plot in plots},
         csv=_data_url("text/csv", table),
         colors=figures.colors,
-        top=figures.top,
-        scale_name="Service rate",
+        scale=figures.scale,
+        scale_name=figures.scale_name,
         number=number,
         style=style,
         script=script,

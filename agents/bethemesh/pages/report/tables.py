@@ -20,6 +20,8 @@ _CSV_HEADER = (
     "service_rate",
     "half_width",
     "relative_error",
+    "delivered",
+    "longest_wait",
 )
 
 
@@ -33,7 +35,7 @@ def key_findings(result: RunResult) -> list[tuple[str, str, str]]:
     if not rates:
         return []
     figures = {
-        "Service rates": number(sum(rates) / len(rates), ".4g"),
+        "Total rate": number(sum(rates), ".4g"),
         "Worst error": number(result.worst_error, ".1%"),
         "Worst served": number(min(rates), ".4g"),
         "Utility": "−∞" if result.utility is None else f"{result.utility:.5g}",
@@ -81,5 +83,13 @@ def links_csv(result: RunResult) -> bytes:
     writer.writerow(_CSV_HEADER)
     for link in result.links:
         values = link.y, link.r, link.service_rate, link.half_width, link.relative_error
-        writer.writerow(map(safe_cell, (link.id, len(link.neighbors), link.weight, *values)))
+        cells = (
+            link.id,
+            len(link.neighbors),
+            link.weight,
+            *values,
+            link.delivered,
+            link.longest_wait,
+        )
+        writer.writerow(map(safe_cell, cells))
     return text.getvalue().encode()

@@ -1,6 +1,6 @@
 // The panel that shows what one agent knows: its neighbours, what it heard, and how long ago.
 
-import { byId, count, digits, duration, element, stateName } from "./words.js";
+import { byId, count, decimals, digits, duration, element, stateName } from "./words.js";
 
 const INVITATION =
   "Click a link to see all that its agent has to go on: its neighbours, " +
@@ -50,7 +50,7 @@ export function showAgent(ids, place, detail, excuse) {
   byId("agent-note").textContent = describe(detail);
   byId("agent-round").textContent = detail.own ? count(detail.own.round) : "–";
   for (const name of ["y", "r", "rate"]) {
-    byId(`agent-${name}`).textContent = digits(detail.own?.[name]);
+    byId(`agent-${name}`).textContent = (name === "r" ? decimals : digits)(detail.own?.[name]);
   }
   const counters = Object.entries(detail.counters).filter(([, value]) => value);
   byId("agent-counters").textContent = counters

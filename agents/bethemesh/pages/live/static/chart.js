@@ -1,7 +1,7 @@
 // Values over rounds, drawn into an <svg> at its size on the screen.
 
 const SVG = "http://www.w3.org/2000/svg";
-const MARGIN = { left: 54, right: 14, top: 16, bottom: 32 };
+const MARGIN = { left: 54, right: 26, top: 16, bottom: 32 };
 const LETTER_PX = 6.5;
 
 function add(parent, tag, attributes, text = "") {

@@ -28,13 +28,37 @@ let detail = null;
 let isAsking = false;
 let isDrawn = true;
 
+function answerOf({ question, reply, tone, detail }) {
+  const title = element("dt", `${question} `);
+  title.append(element("span", reply, `badge ${tone}`));
+  const answer = element("div", "", tone);
+  answer.append(title, element("dd", detail));
+  return answer;
+}
+
+function remark(label, text, tag = "span") {
+  const line = element("p");
+  line.append(element("b", label), " ", element(tag, text));
+  return text ? [line] : [];
+}
+
 function showPhase(phase, verdict) {
   const [word, look, notice] = PHASES[phase];
-  byId("phase").textContent = word;
-  byId("phase").className = `badge ${look}`;
-  byId("notice").textContent = verdict?.headline ?? notice ?? "";
-  byId("notice").className = `card notice ${verdict?.status ?? look}`;
+  const tone = verdict?.tone ?? look;
+  byId("phase").textContent = verdict?.badge ?? word;
+  byId("phase").className = `badge ${tone}`;
+  byId("notice").className = `card notice ${tone}`;
   byId("notice").hidden = !notice;
+  const headline = verdict?.headline ?? notice ?? "";
+  // Drawing the same verdict again would undo the reader's selection of its command.
+  if (byId("headline").textContent === headline) return;
+  byId("headline").textContent = headline;
+  byId("questions").replaceChildren(...(verdict?.lines ?? []).map(answerOf));
+  byId("advice").replaceChildren(
+    ...remark("Likely cause.", verdict?.causes.join(" ")),
+    ...remark("Try", verdict?.command, "code"),
+    ...remark("Without agents.", verdict?.equal),
+  );
 }
 
 function showTiles({ reached: [slowest], states, score_now, messages, is_exact }) {
@@ -54,7 +78,7 @@ function showTiles({ reached: [slowest], states, score_now, messages, is_exact }
   if (run.goal === "utility") {
     byId("score").textContent = digits(is_exact ? real : intended, 5);
     byId("score-note").textContent = is_exact
-      ? `of service rates; ${digits(intended, 5)} of y`
+      ? `of long-run rates; ${digits(intended, 5)} of y`
       : "of y: too wide for exact rates";
   } else {
     byId("score").textContent = real === null ? "–" : `${(100 * real).toFixed(1)}%`;
@@ -66,12 +90,12 @@ function showTiles({ reached: [slowest], states, score_now, messages, is_exact }
     `${count(messages.resent)} resent · ${count(messages.dropped)} lost to faults`;
 }
 
-function showGraph({ colors, states, broken, top, is_exact }) {
+function showGraph({ colors, states, broken, scale, is_exact }) {
   graph.paint(colors);
   states.forEach((state, place) => graph.mark(place, state));
   graph.trace("broken", broken);
-  byId("scale-name").textContent = is_exact ? "Service rate" : "Intended rate";
-  byId("scale-top").textContent = top;
+  byId("scale-name").textContent = is_exact ? "Long-run rate" : "Intended rate";
+  [byId("scale-low").textContent, byId("scale-top").textContent] = scale;
 }
 
 function showTimeline({ timeline }) {
@@ -105,7 +129,7 @@ function showCharts() {
   const events = frame.timeline.filter((entry) => entry.label);
   const newest = Math.max(frame.rounds.at(-1) ?? 0, frame.reached[1]);
   const shared = { events, lastRound: Math.max(1, newest, ...events.map(({ round }) => round)) };
-  drawChart(byId("chart-y"), { ...shared, name: "y", series: seriesOf("y"), fromZero: true });
+  drawChart(byId("chart-y"), { ...shared, name: "y", series: seriesOf("y") });
   drawChart(byId("chart-r"), { ...shared, name: "r", series: seriesOf("r") });
 
   const { real, intended } = frame.score;

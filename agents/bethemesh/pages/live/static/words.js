@@ -16,6 +16,13 @@ export function digits(value, precision = 4) {
     : value.toPrecision(precision).replace(/^-/, "−");
 }
 
+// For r, which lies around 0, where significant digits would show only rounding noise.
+export function decimals(value) {
+  return value === null || value === undefined
+    ? "–"
+    : (Math.round(value * 1000) / 1000 + 0).toFixed(3).replace(/^-/, "−");
+}
+
 export function duration(seconds) {
   if (seconds < 1) return `${Math.round(seconds * 1000)} ms`;
   return seconds < 100 ? `${seconds.toFixed(1)} s` : `${count(Math.round(seconds / 60))} min`;
