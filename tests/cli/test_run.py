@@ -88,9 +88,9 @@ def test_bum_has_not_converged_on_the_ninux_mesh_at_round_1000(tmp_path):
 def test_unusable_intensities_are_pointed_out_and_can_be_capped(tmp_path):
     options = {"algorithm": "bas", "rate": 0.49}
     assert "over 500" in carry_out(tmp_path / "a", "star:5", **options).warnings[0]
-    capped = carry_out(tmp_path / "b", "star:5", max_intensity=6.2, **options)
-    assert capped.links[0].r == 6.2
-    assert 'holds back link "0"' in capped.warnings[-1]
+    capped = carry_out(tmp_path / "b", "star:5", max_intensity=4, **options)
+    assert capped.links[0].r == 4
+    assert 'holds back link "0"' in capped.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ def test_each_trial_equals_the_run_with_the_same_settings(compared, tmp_path):
             pytest.approx(result.utility),
             result.settled_round,
         )
+        assert trial.radio_mean_rate == pytest.approx(result.verdict.mean_rate)
 
 
 def test_seeds_vary_a_baseline_but_only_the_medium_under_bum(compared):

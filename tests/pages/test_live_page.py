@@ -11,6 +11,7 @@ from bethemesh.engines.watcher import Watcher
 from bethemesh.faults.scenario import Scenario
 from bethemesh.planning.plan import make_plan
 from bethemesh.topology.readers.native import write_native
+from bethemesh.verdict.wording import statement
 from runs import event
 from support import free_port, wait_until
 
@@ -74,7 +75,10 @@ def test_the_last_state_stays_on_the_page_after_the_run(browser, awkward, tmp_pa
     page = "127.0.0.1", 0
     result = launch(plan, tmp_path / "out", page=page, watcher=Opener(), with_optimum=False)
 
-    browser.await_text("#notice", "The run has ended")
+    verdict = statement(result)
+    browser.await_text("#headline", verdict.headline)
+    assert browser.each("#questions dd") == [line.detail for line in verdict.lines]
+    assert verdict.equal in browser.text("#advice")
     await_states(browser, "done", "done", "off-air", "done")
     browser.await_text("#score", f"{-result.utility:#.5g}")
     assert round_shown(browser) == 40

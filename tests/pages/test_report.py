@@ -8,6 +8,7 @@ from html import unescape
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from bethemesh import InputError, load_topology, read_result
@@ -15,6 +16,7 @@ from bethemesh.analysis import service
 from bethemesh.analysis.exact import TooWideError
 from bethemesh.pages.report.course import course_of
 from bethemesh.pages.report.page import write_report
+from bethemesh.pages.shades import Scale
 from bethemesh.planning.plan import make_plan
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.verdict.wording import headline
@@ -59,7 +61,7 @@ def test_the_report_opens_alone_and_offline_with_its_verdict_first(
     assert f"{min(link.service_rate for link in result.links[:3]):.4g}" in browser.text("#verdict")
     assert 'Link "=1+1" killed.' in browser.text("#events")
     assert "valid" in browser.each("#audit .badge")
-    assert browser.each("img", "naturalWidth > 0") == [True] * 5
+    assert browser.each("img", "naturalWidth > 0") == [True] * 6
     assert browser.each("#links tbody th") == browser.each(".link title") == list(awkward.ids)
     assert awkward.name in browser.driver.title
     assert browser.run("return performance.getEntriesByType('resource')") == []
@@ -90,7 +92,7 @@ def test_links_can_be_sorted_found_and_chosen(browser, finished, awkward):
 def test_every_figure_is_exported_in_three_formats(finished):
     paper = finished / "paper"
     names = ["graph", *figures_of(finished / "report.html")]
-    assert names == ["graph", "rates", "y", "r", "utility", "change"]
+    assert names == ["graph", "rates", "waits", "y", "r", "utility", "change"]
     for name in names:
         pdf, png, svg = ((paper / f"{name}.{format}").read_bytes() for format in FORMATS)
         assert pdf.startswith(b"%PDF")
@@ -140,7 +142,7 @@ def test_a_run_with_no_rows_gets_a_report(tmp_path):
 
 def test_a_single_exchange_has_no_figures_over_rounds(tmp_path):
     carry_out(tmp_path, "tree:40", algorithm="bas", rate=0.2)
-    assert figures_of(write_report(tmp_path)) == ["rates"]
+    assert figures_of(write_report(tmp_path)) == ["rates", "waits"]
 
 
 @pytest.mark.slow
@@ -158,7 +160,7 @@ def test_a_large_network_shows_part_of_its_table_but_sorts_all_of_it(browser, tm
 def test_a_baseline_shows_its_error_falling_and_no_messages(tmp_path):
     carry_out(tmp_path, "line:3", algorithm="jw", rate=0.2, rounds=600)
     report = write_report(tmp_path)
-    assert figures_of(report) == ["rates", "y", "r", "error"]
+    assert figures_of(report) == ["rates", "waits", "y", "r", "error"]
     assert "None were counted" in text_of(report)
 
 
@@ -171,7 +173,7 @@ def test_sampled_rates_come_with_their_intervals(tmp_path, monkeypatch):
     carry_out(tmp_path, "ring:4", rounds=20)
     text = text_of(write_report(tmp_path))
     assert "± (95%)" in text
-    assert "Service rates are known for the last round only." in text
+    assert "Long-run rates are known for the last round only." in text
 
 
 def test_a_doctored_trace_is_flagged_beside_the_verdict(tmp_path):
@@ -205,3 +207,19 @@ def test_a_missing_folder_is_bad_input(tmp_path):
     done = command("report", tmp_path / "nowhere")
     assert done.returncode == 2
     assert done.stderr == f"Error: {tmp_path / 'nowhere'}: there is no such folder.\n"
+
+
+def test_the_end_of_a_partition_is_marked(tmp_path):
+    cut = {"event": [event(10, "partition", "0", for_s=0.5)]}
+    result = carry_out(tmp_path, "line:3", cut, mode="async", rounds=60)
+    entries = course_of(RunFolder(tmp_path), result).entries
+    assert [(each.label, each.round) for each in entries] == [
+        ("partition", 10),
+        ("healed", pytest.approx(35, abs=1)),
+    ]
+
+
+def test_close_rates_get_colours_far_apart_and_equal_rates_one_colour():
+    close, equal = np.array([0.4405, 0.4658]), np.array([0.3, 0.3 + 1e-12])
+    assert np.ptp(Scale.of(close).levels(close)) > 0.5
+    assert len(set(Scale.of(equal).shades(equal))) == 1

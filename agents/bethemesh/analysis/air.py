@@ -50,7 +50,7 @@ class Air:
     def advance(self, frames: float) -> Floats:
         """Let `frames` pass, and return the time that each link was on air."""
         start, end = self.now, self.now + frames
-        airtime = -start * self.on_air
+        airtime: Floats = np.where(self.on_air, -start, 0.0)
         tree = _sum_tree(np.where(self.on_air, 1.0, self._attempts * (self._heard == 0)))
         while self.now < end:
             if self._used == _EVENTS_PER_DRAW:

@@ -11,13 +11,14 @@ import numpy as np
 
 from bethemesh.algorithms.registry import BASELINES, find_algorithm
 from bethemesh.analysis.arrays import Floats, Indices
+from bethemesh.analysis.delivery import affordable_frames, play
 from bethemesh.analysis.exact import ExactModel, TooWideError
 from bethemesh.analysis.optimum import link_weights, mean_rate, regularised_optimum, true_optimum
 from bethemesh.analysis.service import Evaluation, sample_rates, utility
 from bethemesh.analysis.settling import LARGE_MISS
 from bethemesh.engines.medium import targets_of
 from bethemesh.errors import InputError, listing
-from bethemesh.experiments.compare_plot import Curve, plot_comparison
+from bethemesh.experiments.compare_plot import Bar, Curve, plot_comparison
 from bethemesh.experiments.history import History, delivered_rates, history_of
 from bethemesh.experiments.output import as_json, new_folder, write_json, write_records
 from bethemesh.planning.plan import BASELINE_ROUNDS, Plan, make_plan
@@ -52,9 +53,14 @@ class Trial:
     worst_error: float | None
     """The largest |rate − target| / target."""
     delivered_mean_rate: float
-    """The α-fair mean of the rates that links got on the medium, from its first moment."""
+    """The α-fair mean of the rates that links got on the paper's medium, from its first moment."""
     starved_links: int
     """How many links got no airtime there at all. With α ≥ 1, one makes that mean 0."""
+    radio_mean_rate: float | None
+    """The α-fair mean of `delivered`, as a run's result has it. None on a huge network."""
+    radio_worst_error: float | None
+    radio_starved_links: int | None
+    """How many links that result's verdict would call starved."""
 
 
 @dataclass
@@ -185,6 +191,10 @@ class _Judge:
                 if final.warnings:
                     self._unmixed[name] = None
             delivered = delivered_rates(plan, history, duration=self.channel_time, seed=seed)
+            frames = affordable_frames(final.rates)
+            radio = (
+                play(self._topology, history.r[-1], seed=seed, frames=frames) if frames else None
+            )
             is_utility = self._targets is None
             misses = np.abs(final.rates - history.y[-1]) > LARGE_MISS * history.y[-1]
             has_stalled = plan.settings.algorithm in BASELINES and misses.any()
@@ -199,6 +209,9 @@ class _Judge:
                 worst_error=None if is_utility else self._score(final.rates),
                 delivered_mean_rate=mean_rate(delivered, self._weights, self._alpha),
                 starved_links=int((delivered == 0).sum()),
+                radio_mean_rate=radio and mean_rate(radio.shares, self._weights, self._alpha),
+                radio_worst_error=None if is_utility or not radio else self._score(radio.shares),
+                radio_starved_links=radio and int(radio.starved(history.y[-1]).sum()),
             )
             yield trial, curve
 
@@ -268,4 +281,32 @@ def _write(comparison: Comparison, curves: list[Curve], alpha: float) -> None:
     write_records(folder / "curves.csv", points)
     levels = {name: values["mean_rate"] for name, values in comparison.yardsticks.items()}
     fairness = alpha if comparison.goal == "utility" else None
-    plot_comparison(folder / "compare", comparison.topology, curves, levels, fairness)
+    plot_comparison(
+        folder / "compare", comparison.topology, curves, _bars(comparison), levels, fairness
+    )
+
+
+def _bars(comparison: Comparison) -> dict[str, list[Bar]]:
+    """Return each way of scoring, with a bar for each algorithm: its median over the seeds."""
+    if comparison.goal == "utility":
+        measures = {
+            "in the long run": ("mean_rate", None),
+            "delivered by radios": ("radio_mean_rate", "radio_starved_links"),
+            "on the paper's medium, from the start": ("delivered_mean_rate", "starved_links"),
+        }
+    else:
+        measures = {
+            "in the long run": ("worst_error", None),
+            "delivered by radios": ("radio_worst_error", "radio_starved_links"),
+        }
+
+    def middle(trials: list[Trial], name: str | None) -> float:
+        return float(np.median(np.array([getattr(t, name) if name else 0 for t in trials], float)))
+
+    groups = comparison.by_algorithm().items()
+    return {
+        label: [
+            Bar(name, middle(trials, score), middle(trials, starved)) for name, trials in groups
+        ]
+        for label, (score, starved) in measures.items()
+    }

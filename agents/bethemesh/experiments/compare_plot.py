@@ -1,8 +1,8 @@
-"""The plot of a comparison: each algorithm's true score against rounds."""
+"""The plot of a comparison: each algorithm's score against rounds, and what it delivers."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,13 +10,18 @@ from matplotlib.ticker import PercentFormatter
 
 from bethemesh.analysis.arrays import Floats, Indices
 from bethemesh.pages.style import (
+    BLACK,
     GREY,
     MARKERS,
+    VERMILION,
     plain,
     save_figure,
     series_style,
     styled_figure,
 )
+from bethemesh.verdict.wording import mean_name
+
+_BAR_COLORS = ("white", "#2c5aa0", "#b9c1ce")
 
 
 class Curve(NamedTuple):
@@ -25,6 +30,12 @@ class Curve(NamedTuple):
     algorithm: str
     rounds: Indices
     scores: Floats
+
+
+class Bar(NamedTuple):
+    algorithm: str
+    score: float
+    starved: float
 
 
 def draw_curves(axes: Axes, curves: Sequence[Curve]) -> None:
@@ -42,26 +53,45 @@ def draw_curves(axes: Axes, curves: Sequence[Curve]) -> None:
     axes.set(xscale="log", xlabel="Round")
 
 
+def _draw_bars(axes: Axes, bars: Mapping[str, Sequence[Bar]]) -> None:
+    width = 0.8 / len(bars)
+    for k, (label, own) in enumerate(bars.items()):
+        slots = np.arange(len(own)) + (k + 0.5) * width - 0.4
+        look: dict[str, Any] = {"color": _BAR_COLORS[k], "edgecolor": BLACK, "linewidth": 0.5}
+        drawn = axes.bar(slots, [bar.score for bar in own], width, label=label, **look)
+        words = [f"{bar.starved:.0f} starved" if bar.starved >= 0.5 else "" for bar in own]
+        axes.bar_label(drawn, words, rotation=90, padding=3, color=VERMILION, size=8)
+    axes.set_xticks(range(len(own)), [plain(bar.algorithm, 16) for bar in own], rotation=20)
+    axes.grid(visible=False, axis="x")
+
+
 def plot_comparison(
     stem: Path,
     title: str,
     curves: Sequence[Curve],
+    bars: Mapping[str, Sequence[Bar]],
     levels: Mapping[str, float],
     alpha: float | None,
 ) -> None:
     """Plot α-fair mean rates beside the yardsticks' `levels`, or with no α the worst errors."""
-    with styled_figure(7.6, 4.2) as figure:
-        axes = figure.subplots()
-        draw_curves(axes, curves)
+    with styled_figure(10, 4.8) as figure:
+        course, end = figure.subplots(1, 2, sharey=True)
+        draw_curves(course, curves)
+        _draw_bars(end, bars)
         for (name, level), dashes in zip(levels.items(), ("--", ":"), strict=False):
-            axes.axhline(level, color=GREY, linestyle=dashes, label=name, zorder=1)
+            course.axhline(level, color=GREY, linestyle=dashes, label=name, zorder=1)
+            end.axhline(level, color=GREY, linestyle=dashes, zorder=1)
         if alpha is None:
-            axes.set_ylabel("Worst error of a link's true rate")
-            axes.yaxis.set_major_formatter(PercentFormatter(xmax=1))
+            course.set_ylabel("Worst error of a link's rate")
+            course.yaxis.set_major_formatter(PercentFormatter(xmax=1))
         else:
-            kind = "Geometric" if alpha == 1 else f"α-fair (α = {alpha:g})"
-            axes.set_ylabel(f"{kind} mean of the true rates")
-        axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
-        axes.set_title(f"{plain(title)}: median and range over seeds", loc="left")
-        figure.legend(loc="outside right upper")
+            name = mean_name(alpha)
+            course.set_ylabel(f"{name[0].upper()}{name[1:]} of the rates")
+        top = course.get_ylim()[1]
+        course.set_ylim(-0.02 * top, 1.12 * top)
+        course.set_title("In the long run, by each round's intensities", loc="left")
+        end.set_title("What the last intensities deliver", loc="left")
+        for axes, columns in (course, 3), (end, 2):
+            axes.legend(loc="upper left", bbox_to_anchor=(0, -0.17), ncols=columns)
+        figure.suptitle(f"{plain(title)}: medians over seeds")
         save_figure(figure, stem)

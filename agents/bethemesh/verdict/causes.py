@@ -13,7 +13,18 @@ from bethemesh.runfolder.result import Answer, LinkResult, RunResult
 _PAIRWISE = ("bum", "bum-newton")
 _MEASURING = ("bas", "bas-clique", "bas-neighborhood", "bum-clique")
 # What decides a run's values, and so belongs in the command that repeats it.
-_CARRIED_OVER = ("alpha", "beta", "margin", "max_intensity", "mode", "on_silence", "seed", "engine")
+_CARRIED_OVER = (
+    "alpha",
+    "beta",
+    "margin",
+    "max_intensity",
+    "mode",
+    "on_silence",
+    "seed",
+    "engine",
+    "feedback",
+    "air",
+)
 
 
 class Diagnosis:
@@ -29,6 +40,7 @@ class Diagnosis:
         if answer.holds is not False:
             return answer
         links = [self._links[link] for link in answer.links]
+        cause: str | None
         if answer.question == "settled":
             cause = self._of_unrest()
         elif answer.question == "intended" and any(map(self._misses_for_good, links)):
@@ -45,9 +57,7 @@ class Diagnosis:
         algorithm = changes.pop("algorithm", self._settings.algorithm)
         if algorithm != self._settings.algorithm or "feedback" in changes:
             changes.pop("rounds", None)
-        kept = self._settings.model_dump(
-            include={*_CARRIED_OVER, "feedback"}, exclude_defaults=True
-        )
+        kept = self._settings.model_dump(include=set(_CARRIED_OVER), exclude_defaults=True)
         if self._folder.scenario.as_table() != Scenario().as_table():
             kept |= {"faults": self._folder.path / "scenario.toml", "rounds": self._result.rounds}
         options = ["-a", algorithm]
@@ -122,7 +132,7 @@ class Diagnosis:
 
     def _add_feedback(self) -> bool:
         algorithm = self._changes.get("algorithm", self._settings.algorithm)
-        if algorithm not in _MEASURING or getattr(self._settings, "feedback", False):
+        if algorithm not in _MEASURING or self._settings.feedback:
             return False
         self._changes["feedback"] = True
         return True
