@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import stats
 
 from analysis.oracles import graphs_with
@@ -17,7 +16,7 @@ def air_of(name, r, seed=0):
 
 
 @settings(max_examples=25)
-@given(graphs_with(st.floats(-2, 2)))
+@given(graphs_with(-2, 2))
 def test_shares_agree_with_the_exact_rates_within_their_intervals(case):
     topology, r = case
     shares = np.array([play(topology, r, seed=seed, frames=4000).shares for seed in range(12)])
@@ -27,7 +26,7 @@ def test_shares_agree_with_the_exact_rates_within_their_intervals(case):
 
 
 @settings(max_examples=25)
-@given(graphs_with(st.floats(-800, 800)))
+@given(graphs_with(-800, 800))
 def test_conflicting_links_are_never_on_air_together_at_any_intensities(case):
     topology, r = case
     air = Air(topology, seed=1)
