@@ -8,6 +8,8 @@ import pytest
 import bethemesh
 from bethemesh.analysis import delivery
 from bethemesh.pages.report.page import write_report
+from bethemesh.runfolder.folder import RunFolder
+from bethemesh.runfolder.trace import load_trace
 from bethemesh.verdict.wording import findings, statement
 from runs import carry_out, event
 from support import ROOT, command, shared_file
@@ -116,9 +118,34 @@ def test_an_outage_in_lock_step_costs_its_own_length(tmp_path):
 
 def test_an_early_change_costs_only_what_it_adds_to_the_first_convergence(tmp_path):
     change = {"event": [event(5, "set-weight", "0", weight=2)]}
-    changed = carry_out(tmp_path / "a", "line:3", change)
-    plain = carry_out(tmp_path / "b", "line:3")
+    changed = carry_out(tmp_path / "a", "line:3", change, rounds=3000)
+    plain = carry_out(tmp_path / "b", "line:3", rounds=3000)
     [recovery] = changed.recoveries
     assert plain.settled_round > 5
     assert recovery.rounds == changed.settled_round - plain.settled_round > 0
     assert not recovery.overlaps
+
+
+def test_an_unknown_conflict_is_missed_without_feedback_and_met_with_it(tmp_path):
+    unknown = {"event": [event(0, "conflict", "0", others="2")]}
+    blind = carry_out(tmp_path / "a", "line:3", unknown, algorithm="bas", rate=0.25)
+    assert "do not know of" in answers(blind)["intended"].cause
+    assert "--feedback" in blind.verdict.retry
+
+    result = carry_out(tmp_path / "b", "line:3", unknown, algorithm="bas", rate=0.25, feedback=True)
+    assert (result.status, result.evaluation, result.verdict.is_good) == (
+        "converged",
+        "measured",
+        True,
+    )
+    second_half = load_trace(RunFolder(result.folder)).airtime[result.rounds // 2 :]
+    assert [link.delivered for link in result.links] == pytest.approx(second_half.mean(axis=0))
+    assert result.verdict.frames == 100 * len(second_half)
+    assert 'id="figure-delivery"' in write_report(result.folder).read_text()
+
+
+def test_a_link_is_not_judged_for_the_rounds_in_which_it_had_nothing_to_send(tmp_path):
+    idle = {"event": [event(220, "idle", "0", for_rounds=60)]}
+    result = carry_out(tmp_path, "line:2", idle, algorithm="bas", rate=0.3, feedback=True)
+    assert result.links[0].delivered == pytest.approx(0.3, rel=0.05)
+    assert result.links[0].longest_wait == 0

@@ -27,7 +27,7 @@ class Evaluation:
     """Each link's true service rate, and how far to trust it."""
 
     rates: Floats
-    method: Literal["exact", "simulated"]
+    method: Literal["exact", "simulated", "measured"]
     half_widths: Floats | None = None
     """Half the width of each sampled rate's 95% confidence interval."""
     warnings: tuple[str, ...] = ()

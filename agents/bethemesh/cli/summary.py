@@ -1,6 +1,7 @@
 """Shows a run in the terminal: its progress, then its result."""
 
 import shlex
+from collections.abc import Callable
 from typing import Self
 
 from rich.console import Console
@@ -11,7 +12,7 @@ from rich.text import Text
 from bethemesh.cli.console import err, out, print_json, warn
 from bethemesh.engines.watcher import Watcher
 from bethemesh.errors import counted
-from bethemesh.runfolder.result import RunResult
+from bethemesh.runfolder.result import LinkResult, RunResult
 from bethemesh.topology.model import Topology
 from bethemesh.verdict.wording import Statement, findings, statement, warnings_besides
 
@@ -127,14 +128,23 @@ def _link_table(result: RunResult) -> Table:
         table.caption = f"The {_LINKS_SHOWN} worst served of {len(links):,} links."
         links.sort(key=lambda link: link.service_rate if link.delivered is None else link.delivered)
     table.add_column("link", overflow="fold")
-    titles = ["intends y", "intensity r", "long run", "error"]
-    for title in titles + ["delivered", "longest wait"] * is_played:
+    columns: dict[str, Callable[[LinkResult], str]] = {
+        "intends y": lambda link: f"{link.intended:#.4g}",
+        "intensity r": lambda link: f"{link.r:z.3f}",
+        "measured" if result.evaluation == "measured" else "long run": _rate,
+        "error": lambda link: f"{link.relative_error or 0:+z.1%}",
+    }
+    if is_played and result.evaluation != "measured":
+        columns["delivered"] = lambda link: f"{link.delivered:.4f}"
+    if is_played:
+        columns["longest wait"] = lambda link: f"{link.longest_wait:,.0f}"
+    for title in columns:
         table.add_column(title, justify="right")
     for link in links[:_LINKS_SHOWN]:
-        margin = "" if link.half_width is None else f" ± {link.half_width:.2g}"
-        cells = [f"{link.y:#.4g}", f"{link.r:z.3f}", f"{link.service_rate:#.4g}{margin}"]
-        cells.append(f"{link.relative_error or 0:+z.1%}")
-        if is_played:
-            cells += [f"{link.delivered:.4f}", f"{link.longest_wait:,.0f}"]
-        table.add_row(link.id, *cells)
+        table.add_row(link.id, *(cell(link) for cell in columns.values()))
     return table
+
+
+def _rate(link: LinkResult) -> str:
+    margin = "" if link.half_width is None else f" ± {link.half_width:.2g}"
+    return f"{link.service_rate:#.4g}{margin}"

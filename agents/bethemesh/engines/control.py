@@ -22,7 +22,7 @@ class Repeater:
     def __call__(self, left_out: Sequence[ScenarioEvent]) -> Settling | None:
         folder = self._folder
         self._updates += len(folder.topology) * folder.last_round
-        if self._updates > MAX_UPDATES:
+        if self._updates > MAX_UPDATES or folder.settings.air == "ns3":
             return None
         events = tuple(event for event in folder.scenario.events if event not in left_out)
         plan = Plan(

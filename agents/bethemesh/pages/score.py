@@ -1,8 +1,7 @@
 """How good the rates are, round by round: their utility, or else how far they miss the targets."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from math import isfinite, nan
+from math import inf, isfinite, nan
 from time import thread_time
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from bethemesh.analysis.arrays import Floats
 from bethemesh.analysis.exact import ExactModel, TooWideError
 from bethemesh.analysis.optimum import link_weights
 from bethemesh.analysis.service import utility
+from bethemesh.faults.hidden import true_topology
 from bethemesh.protocol.messages import Event
 from bethemesh.runfolder.folder import RunFolder
 
@@ -54,16 +54,23 @@ class Score:
         self._weights = link_weights(folder.topology)
         self._reweighted: list[tuple[int, int, float]] = []
         self._points: dict[int, _Point] = {}
-        self._model: ExactModel | None = None
-        if exact:
-            with suppress(TooWideError):
-                self._model = ExactModel(folder.topology)
+        self._folder = folder
+        self._is_exact = exact
+        self._models: dict[tuple[bool, ...], ExactModel] = {}
+        self._unknown = [event for event in folder.scenario.events if event.action == "conflict"]
 
-    def service_rates(self, r: Floats) -> Floats | None:
+    def service_rates(self, round: int, r: Floats) -> Floats | None:
         """Return s(r), where NaN is a link off the air. None if the graph is too wide."""
-        if self._model is None:
+        lasting = tuple(event.lasts_in(round) for event in self._unknown)
+        if self._is_exact and lasting not in self._models:
+            try:
+                real = true_topology(self._folder.topology, self._folder.scenario, round)
+                self._models[lasting] = ExactModel(real)
+            except TooWideError:
+                self._is_exact = False
+        if not self._is_exact:
             return None
-        return self._model.service_rates(np.nan_to_num(r, nan=_SILENT))
+        return self._models[lasting].service_rates(np.nan_to_num(r, nan=_SILENT))
 
     def take(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -78,13 +85,17 @@ class Score:
         `values` gives a round's y and r. A round is scored again only if more of it has arrived.
         """
         self._points = {round: self._points[round] for round in rounds if round in self._points}
-        deadline = thread_time() + budget_s
+        deadline = inf
         for round in rounds:
             y, r = values(round)
             on_air = int(np.count_nonzero(~np.isnan(y)))
             if on_air and (round not in self._points or self._points[round].on_air != on_air):
-                self._points[round] = _Point(on_air, *self.judge(round, y, self.service_rates(r)))
-                if thread_time() > deadline:
+                self._points[round] = _Point(
+                    on_air, *self.judge(round, y, self.service_rates(round, r))
+                )
+                # Counted from the first round, which also prepares the model.
+                deadline = min(deadline, thread_time() + budget_s)
+                if thread_time() >= deadline:
                     return
 
     def curves(self) -> tuple[Floats, Floats, Floats]:

@@ -16,6 +16,10 @@ _CAUSES = {
     "died": ("crash", "{links} died"),
     "pause": ("pause", "{links} paused"),
     "partition": ("partition", "A partition cut off {links}"),
+    "conflict": ("conflict", "A conflict that the agents do not know of began at {links}"),
+    "conflict ended": ("cleared", "The unknown conflict at {links} ended"),
+    "idle": ("idle", "{links} ran out of things to send"),
+    "idle ended": ("busy", "{links} had things to send again"),
     "rejoined": ("healed", "The partition around {links} ended"),
     "vanished": ("lost", "The broker lost {links}"),
     "kill-broker": ("broker", "The broker was killed"),
@@ -25,6 +29,8 @@ _CAUSES = {
     "leave": ("leave", "{links} left the air"),
     "join": ("join", "{links} came on the air"),
 }
+# The air, or each receiver, applies these for itself, so nobody logs them.
+_UNLOGGED = ("partition", "conflict", "idle")
 _EFFECTS = {
     "healed pause": "{links} went on",
     "healed kill-broker": "The broker was restarted",
@@ -63,10 +69,12 @@ class Timeline:
         self.is_cut_short = False
         self._causes: dict[_Key, dict[str, None]] = {}
         self._effects: dict[_Key, dict[str, None]] = {}
-        # Each receiver applies a partition for itself, so nobody logs it.
         for fault in scenario.events:
-            if fault.action == "partition":
+            if fault.action in _UNLOGGED:
                 self._add(_Key(fault.at_round, fault.action), fault.link)
+                if fault.for_rounds:
+                    end = fault.at_round + fault.for_rounds
+                    self._add(_Key(end, f"{fault.action} ended"), fault.link)
         self._cuts = [
             _Cut(fault) for fault in scenario.events if fault.action == "partition" and fault.for_s
         ]
@@ -98,7 +106,7 @@ class Timeline:
         """Return what has happened by the round `reached`, in order."""
         entries = []
         for (round, kind, other), links in (self._causes | self._effects).items():
-            if kind != "partition" or round <= reached:
+            if kind.removesuffix(" ended") not in _UNLOGGED or round <= reached:
                 label, words = _CAUSES.get(kind) or (None, _EFFECTS[kind])
                 text = words.format(links=links_named(links, 4), other=quote(other))
                 entries.append(Entry(round, label, f"{text[0].upper()}{text[1:]}."))

@@ -29,11 +29,18 @@ class LinkResult(Stored):
     """Its share of the time on the medium. None, like the wait, where that was not played."""
     longest_wait: float | None = None
     """Its longest silence there, in frames."""
+    mean_y: float | None = None
+    """Where rates were measured, the mean of y over the same time."""
+
+    @property
+    def intended(self) -> float:
+        """The rate against which the link is judged. It is 0 off the air."""
+        return self.mean_y or self.y or 0.0
 
     @property
     def relative_error(self) -> float | None:
         """How far the service rate lies above (+) or below (−) the intended one, as a share."""
-        return self.service_rate / self.y - 1 if self.y else None
+        return self.service_rate / self.intended - 1 if self.y else None
 
 
 class Messages(Stored):
@@ -122,7 +129,8 @@ class RunResult(Stored):
     settled_round: int | None
     utility: float | None
     """Of the service rates, never of y. None if it is −∞ or no link is on the air."""
-    evaluation: Literal["exact", "simulated"]
+    evaluation: Literal["exact", "simulated", "measured"]
+    """How the service rates were found. Measured ones are the delivered rates."""
     links: list[LinkResult]
     messages: Messages
     timing: Timing
@@ -144,6 +152,7 @@ class RunResult(Stored):
     problem: str | None = None
     """Why the run is incomplete."""
     alpha: float = 1.0
+    feedback: bool = False
     verdict: Verdict | None = None
     """None for an incomplete run."""
     warnings: list[str] = []

@@ -7,13 +7,14 @@ from math import log
 from bethemesh.algorithms.registry import BASELINES
 from bethemesh.analysis.delivery import RADIO_CAP
 from bethemesh.analysis.settling import LARGE_MISS, Y_TOLERANCE
-from bethemesh.errors import counted, links_named
+from bethemesh.errors import counted, links_named, quote
 from bethemesh.protocol.messages import Event
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult
 from bethemesh.verdict.settling import Settling
 
 USABLE_INTENSITY = log(500)
+_RADIOS_NAMED = 3
 
 
 def advise(
@@ -24,6 +25,7 @@ def advise(
         *_on_convergence(result, settling, events),
         *_on_intensities(folder, result),
         *_on_verdict(result),
+        *_on_radios(folder, result, events),
         *_on_absence(result, events),
         *(e.detail for e in events if e.kind == "died" and e.detail != result.problem),
     ]
@@ -39,7 +41,9 @@ def _on_convergence(
     if overloaded and result.goal == "rates":
         yield f"The rates of {links_named(overloaded)} cannot be carried together."
         return
-    if settling.swing > Y_TOLERANCE:
+    if result.feedback:
+        cause = "what links intend still drifts in the second half of the run"
+    elif settling.swing > Y_TOLERANCE:
         cause = f"y still moves by up to {settling.swing:.2g} in the last tenth of the run"
     elif result.algorithm in BASELINES and (result.worst_error or 0) > LARGE_MISS:
         cause = f"a link's rate is still {result.worst_error:.0%} from what it intends"
@@ -70,8 +74,25 @@ def _on_intensities(folder: RunFolder, result: RunResult) -> Iterator[str]:
         )
     # For a utility the cap is part of the plan. A target that it holds back is missed.
     capped = [link for link, r in intensities.items() if r == cap]
-    if capped and result.goal == "rates":
+    if capped and result.goal == "rates" and not result.feedback:
         yield f"--max-intensity holds back {links_named(capped, 3)}."
+
+
+def _on_radios(folder: RunFolder, result: RunResult, events: Sequence[Event]) -> Iterator[str]:
+    if folder.settings.measures and result.evaluation != "measured" and not result.problem:
+        yield (
+            "A link measured no airtime in the second half of the run, so the rates here are the "
+            "model's for the last intensities."
+        )
+    troubles: dict[str, list[str]] = defaultdict(list)
+    for event in events:
+        if event.kind == "radio":
+            troubles[event.link or ""].append(str(event.detail))
+    for link, said in list(troubles.items())[:_RADIOS_NAMED]:
+        latest = f" Its last word: {said[-1]}" if said[-1] != said[0] else ""
+        yield f"The radio of link {quote(link)} had trouble. {said[0]}{latest}"
+    if others := list(troubles)[_RADIOS_NAMED:]:
+        yield f"So had the radios of {links_named(others, 5)}."
 
 
 def _on_absence(result: RunResult, events: Sequence[Event]) -> Iterator[str]:

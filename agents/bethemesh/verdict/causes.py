@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bethemesh.algorithms.registry import BASELINES, BUILT_IN
+from bethemesh.algorithms.registry import BASELINES, BUILT_IN, find_algorithm
 from bethemesh.analysis.delivery import LONG_WAIT, RADIO_CAP
+from bethemesh.faults.hidden import true_topology
 from bethemesh.faults.scenario import Scenario
 from bethemesh.protocol.model import MAX_ROUNDS
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Answer, LinkResult, RunResult
 
 _PAIRWISE = ("bum", "bum-newton")
-_MEASURING = ("bas", "bas-clique", "bas-neighborhood", "bum-clique")
 # What decides a run's values, and so belongs in the command that repeats it.
 _CARRIED_OVER = (
     "alpha",
@@ -76,7 +76,7 @@ class Diagnosis:
         if algorithm == "bum":
             self._use_cliques()
             return "bum takes small steps, and where many links all conflict it swings for long."
-        self._changes["rounds"] = min(4 * self._result.rounds, MAX_ROUNDS)
+        self._lengthen()
         return "The run was too short."
 
     def _of_misses(self, links: Sequence[LinkResult]) -> str | None:
@@ -84,6 +84,15 @@ class Diagnosis:
         is_capped = cap is not None and self._highest >= cap
         if self._result.settled_round is None:
             return None
+        folder = self._folder
+        is_misled = (
+            true_topology(folder.topology, folder.scenario, folder.last_round) != folder.topology
+        )
+        if is_misled and not self._settings.feedback:
+            if algorithm in _PAIRWISE:
+                self._use_cliques()
+            self._add_feedback()
+            return "The air has a conflict that the agents do not know of."
         if algorithm in _PAIRWISE:
             self._use_cliques()
             return (
@@ -100,6 +109,7 @@ class Diagnosis:
                 "bas looks at conflicts two links at a time, and here three or more all conflict."
             )
         if not self._add_feedback():
+            self._lengthen()
             return "Links ask for more than the channel has, or have had too little time to learn."
         cycles = "conflicts form a ring of four or more links, as in a grid"
         more = ", or where the cap on r holds a link back" if is_capped else ""
@@ -107,7 +117,7 @@ class Diagnosis:
 
     def _of_waits(self, links: Sequence[LinkResult]) -> str:
         # A link that transmits once in a hundred frames meets a wait of a thousand now and then.
-        if all((link.y or 0) < 10 / LONG_WAIT for link in links):
+        if all(link.intended < 10 / LONG_WAIT for link in links):
             return "These links intend so little that their turns are far apart."
         if self._highest > RADIO_CAP:
             if self._settings.algorithm in _PAIRWISE:
@@ -122,6 +132,9 @@ class Diagnosis:
         self._add_feedback()
         return "Groups of links that block each other take turns too slowly."
 
+    def _lengthen(self) -> None:
+        self._changes["rounds"] = min(4 * self._result.rounds, MAX_ROUNDS)
+
     def _use_cliques(self) -> None:
         cap = self._settings.max_intensity
         self._changes["algorithm"] = "bum-clique"
@@ -132,7 +145,11 @@ class Diagnosis:
 
     def _add_feedback(self) -> bool:
         algorithm = self._changes.get("algorithm", self._settings.algorithm)
-        if algorithm not in _MEASURING or self._settings.feedback:
+        if (
+            self._settings.feedback
+            or algorithm not in BUILT_IN
+            or not find_algorithm(algorithm).corrected
+        ):
             return False
         self._changes["feedback"] = True
         return True

@@ -19,6 +19,7 @@ from bethemesh.analysis.delivery import (
 from bethemesh.analysis.optimum import mean_rate
 from bethemesh.analysis.settling import LARGE_MISS
 from bethemesh.errors import counted, links_named, quote
+from bethemesh.faults.hidden import true_topology
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Answer, EqualIntensity, LinkResult, RunResult, Verdict
 from bethemesh.topology.model import Topology
@@ -31,30 +32,37 @@ TOLERANCE = {"rates": LARGE_MISS, "utility": 2 * LARGE_MISS}
 _SLOW_TURNS = 0.25
 
 
-def judged(folder: RunFolder, result: RunResult) -> RunResult:
-    """Return the result with its delivered rates and its verdict, unless it can have none."""
+def judged(folder: RunFolder, result: RunResult, delivery: Delivery | None = None) -> RunResult:
+    """Return the result with its delivered rates and its verdict, unless it can have none.
+
+    Without a `delivery` that the links measured, their last intensities are played.
+    """
     links = [link for link in result.links if link.y is not None]
     if result.verdict or result.problem or not links:
         return result
-    settings, topology = folder.settings, folder.topology.only([link.id for link in links])
-    y, r, rates, weights = np.array([(k.y, k.r, k.service_rate, k.weight) for k in links]).T
-    frames, mean, equal, delivery = affordable_frames(rates), None, None, None
-    if frames:
-        delivery = play(topology, r, seed=settings.seed, frames=frames)
-        links = [
-            link.model_copy(update={"delivered": share, "longest_wait": round(wait, 2)})
-            for link, share, wait in zip(
-                links, delivery.shares.tolist(), delivery.waits.tolist(), strict=True
-            )
-        ]
+    settings, real = (
+        folder.settings,
+        true_topology(folder.topology, folder.scenario, folder.last_round),
+    )
+    topology = real.only([link.id for link in links])
+    y, r, rates, weights = np.array([(k.intended, k.r, k.service_rate, k.weight) for k in links]).T
+    affordable = affordable_frames(rates)
+    if delivery is None and affordable:
+        delivery = play(topology, r, seed=settings.seed, frames=affordable)
+    frames, mean, equal = delivery.frames if delivery else 0, None, None
+    if delivery:
+        got = zip(links, delivery.shares.tolist(), delivery.waits.round(2).tolist(), strict=True)
+        links = [k.model_copy(update={"delivered": d, "longest_wait": w}) for k, d, w in got]
         mean = mean_rate(delivery.shares, weights, settings.alpha)
-        equal = _equal_intensity(folder, topology, (y, r, weights), frames)
+    # Only the emulated air is comparable with a second play, and only a small network worth one.
+    if affordable == FRAMES and (result.evaluation != "measured" or settings.air == "ideal"):
+        equal = _equal_intensity(folder, topology, y, r, weights)
 
     diagnosis = Diagnosis(folder, result, links)
     answers = [
         _did_settle(result),
-        _get_their_rates(links, TOLERANCE[result.goal], frames),
-        _are_all_served(links, delivery, y),
+        _get_their_rates(result, links, frames),
+        _are_all_served(links, delivery, y, result.evaluation == "measured"),
     ]
     verdict = Verdict(
         answers=[diagnosis.explained(answer) for answer in answers],
@@ -73,38 +81,44 @@ def _did_settle(result: RunResult) -> Answer:
     if result.settled_round is None:
         return Answer(question="settled", holds=False, detail=f"They had not after {rounds}.")
     detail = f"They settled at round {result.settled_round:,} of {result.rounds:,}."
-    if result.goal == "rates" and result.settled_round == result.rounds:
+    if result.feedback and result.evaluation == "measured":
+        detail = "What they intend is steady in the second half. Feedback keeps r moving."
+    elif result.goal == "rates" and result.settled_round == result.rounds:
         detail = f"They needed {rounds}."
     return Answer(question="settled", holds=True, detail=detail)
 
 
-def _get_their_rates(links: list[LinkResult], tolerance: float, frames: int) -> Answer:
+def _get_their_rates(result: RunResult, links: list[LinkResult], frames: int) -> Answer:
+    tolerance, is_measured = TOLERANCE[result.goal], result.evaluation == "measured"
+    when = "in the second half of the run" if is_measured else "in the long run"
+
+    def noise(link: LinkResult) -> float:
+        """Return four standard deviations of a share of exponential holds."""
+        return 4 * sqrt(2 * link.intended / frames)
+
     def misses(link: LinkResult) -> bool:
-        y = link.y or 0.0
-        return abs(link.service_rate - y) > tolerance * y + (link.half_width or 0.0)
+        # Feedback corrects for chance too, so it gets no allowance for it.
+        doubt = noise(link) if is_measured and not result.feedback else link.half_width or 0.0
+        return abs(link.service_rate - link.intended) > tolerance * link.intended + doubt
 
     def lags(link: LinkResult) -> bool:
-        y = link.y or 0.0
-        # Holds are exponential, so the variance of a share is about 2y / frames.
-        return link.delivered is not None and (
-            link.delivered < (1 - _SLOW_TURNS) * y - 4 * sqrt(2 * y / frames)
-        )
+        least = (1 - _SLOW_TURNS) * link.intended
+        return link.delivered is not None and link.delivered < least - noise(link)
 
     if wrong := sorted(filter(misses, links), key=_shortfall_first):
         worst = wrong[0]
         detail = (
-            f"{_some(wrong, links)} more than {tolerance:.0%} off in the long run. "
-            f"{_named(worst)} intends {worst.y:.3g} and gets {worst.service_rate:.3g}."
+            f"{_some(wrong, links)} more than {tolerance:.0%} off {when}. "
+            f"{_named(worst)} intends {worst.intended:.3g} and gets {worst.service_rate:.3g}."
         )
-    elif wrong := sorted(filter(lags, links), key=lambda k: (k.delivered or 0) / (k.y or 1)):
+    elif wrong := sorted(filter(lags, links), key=lambda k: (k.delivered or 0) / k.intended):
         worst = wrong[0]
         detail = (
             f"In {frames:,} frames, {_some(wrong, links)} far short of what the long run gives. "
-            f"{_named(worst)} intends {worst.y:.3g} and gets {worst.delivered:.3g}."
+            f"{_named(worst)} intends {worst.intended:.3g} and gets {worst.delivered:.3g}."
         )
     else:
-        error = max(abs(link.relative_error or 0) for link in links)
-        detail = f"In the long run, no link is more than {error:.1%} off."
+        detail = f"No link is more than {result.worst_error or 0:.1%} off {when}."
     return Answer(question="intended", holds=not wrong, detail=detail, links=[k.id for k in wrong])
 
 
@@ -113,15 +127,20 @@ def _shortfall_first(link: LinkResult) -> tuple[bool, float]:
     return error > 0, -abs(error) * link.weight
 
 
-def _are_all_served(links: list[LinkResult], delivery: Delivery | None, y: Floats) -> Answer:
+def _are_all_served(
+    links: list[LinkResult], delivery: Delivery | None, y: Floats, is_measured: bool
+) -> Answer:
     if delivery is None:
         detail = "The network is too large to play on the medium in a few seconds."
         return Answer(question="served", holds=None, detail=detail)
     span = f"{delivery.frames:,} frames"
-    if delivery.frames < FRAMES:
+    if delivery.frames < FRAMES and not is_measured:
         span += f" (not {FRAMES:,}, as the network is large)"
     longest = links[int(delivery.waits.argmax())]
     starved = [links[place] for place in np.flatnonzero(delivery.starved(y))]
+    if not (starved or longest.longest_wait):
+        detail = f"In {span}, every link transmitted in every window that it measured."
+        return Answer(question="served", holds=True, detail=detail)
     if not starved:
         detail = (
             f"In {span}, the longest wait is {longest.longest_wait:,.0f} frames, "
@@ -153,12 +172,10 @@ def _named(link: LinkResult) -> str:
 
 
 def _equal_intensity(
-    folder: RunFolder, topology: Topology, values: tuple[Floats, Floats, Floats], frames: int
-) -> EqualIntensity | None:
-    """Play the best that a user can do without agents, unless that would double a long play."""
-    if frames < FRAMES:
-        return None
-    (y, r, weights), settings = values, folder.settings
+    folder: RunFolder, topology: Topology, y: Floats, r: Floats, weights: Floats
+) -> EqualIntensity:
+    """Play the best that a user can do without agents."""
+    settings = folder.settings
     has_targets = folder.manifest.goal == "rates"
 
     def error(rates: Floats) -> float:

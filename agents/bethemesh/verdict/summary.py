@@ -10,6 +10,7 @@ from bethemesh.algorithms.registry import BASELINES
 from bethemesh.analysis.optimum import link_weights, mean_rate_ratio, paper_gap_bound, true_optimum
 from bethemesh.analysis.service import Evaluation, evaluate, utility
 from bethemesh.analysis.settling import LARGE_MISS
+from bethemesh.faults.hidden import idle_links, true_topology
 from bethemesh.protocol.messages import Event, Row
 from bethemesh.protocol.settings import CHANGES
 from bethemesh.runfolder.folder import RunFolder
@@ -22,7 +23,8 @@ from bethemesh.runfolder.result import (
 )
 from bethemesh.topology.model import Topology
 from bethemesh.verdict.advice import advise
-from bethemesh.verdict.questions import judged
+from bethemesh.verdict.measured import first_judged_round, measured
+from bethemesh.verdict.questions import TOLERANCE, judged
 from bethemesh.verdict.recovery import Control, recoveries
 from bethemesh.verdict.settling import Settling, is_one_shot, measure_settling
 
@@ -52,17 +54,20 @@ def summarize(
     settling = measure_settling(folder, events)
     final = _rows_on_air(folder, settling, changes, complete=problem is None)
     weights = {e.link: e.detail for e in changes if e.kind == "set-weight"}
-    reweighted = (replace(k, weight=weights.get(k.id, k.weight)) for k in folder.topology.links)
-    topology = replace(folder.topology, links=tuple(reweighted))
-
-    on_air = topology.only(final)
+    real = true_topology(folder.topology, folder.scenario, folder.last_round)
+    reweighted = (replace(k, weight=weights.get(k.id, k.weight)) for k in real.links)
+    on_air = replace(real, links=tuple(reweighted)).only(final)
     y = np.array([final[link].y for link in on_air.ids], dtype=float)
     r = np.array([final[link].r for link in on_air.ids], dtype=float)
-    truth = evaluate(on_air, r, seed=settings.seed) if final else Evaluation(r, "exact")
+    seen = measured(folder, on_air.ids, events) if settings.measures and not problem else None
+    if seen:
+        truth = Evaluation(seen.delivery.shares, "measured")
+    else:
+        truth = evaluate(on_air, r, seed=settings.seed) if final else Evaluation(r, "exact")
 
     half_widths = [None] * len(r) if truth.half_widths is None else truth.half_widths.tolist()
     links = []
-    for link in topology.links:
+    for link in folder.topology.links:
         place, status = on_air.index.get(link.id), statuses.get(link.id)
         links.append(
             LinkResult(
@@ -72,8 +77,9 @@ def summarize(
                 r=None if place is None else r[place],
                 service_rate=0.0 if place is None else truth.rates[place],
                 half_width=None if place is None else half_widths[place],
-                weight=link.weight,
+                weight=weights.get(link.id, link.weight),
                 pid=status.pid if status else None,
+                mean_y=None if seen is None or place is None else seen.intended[place],
             )
         )
 
@@ -82,6 +88,11 @@ def summarize(
     errors = [abs(error) for link in links if (error := link.relative_error) is not None]
     has_stalled = settings.algorithm in BASELINES and max(errors, default=0) > LARGE_MISS
     settled = None if problem or has_stalled else settling.settled_round
+    if seen and settings.feedback:
+        first = first_judged_round(folder)
+        # Feedback keeps r moving for ever, so only the plan that it follows can settle.
+        is_steady = seen.drift <= TOLERANCE["utility"] or any(e.round > first for e in changes)
+        settled = first - is_one_shot(folder) if is_steady else None
     achieved = (
         _finite(utility(truth.rates, link_weights(on_air), settings.alpha)) if final else None
     )
@@ -101,21 +112,24 @@ def summarize(
         run=folder.manifest.run,
         folder=str(folder.path),
         goal=goal,
-        bethe_error=float(np.abs(y - truth.rates).max()) if final else None,
+        bethe_error=float(np.abs((seen.intended if seen else y) - truth.rates).max())
+        if final
+        else None,
         worst_error=max(errors, default=None),
         worst_served=on_air.ids[int(truth.rates.argmin())] if final else None,
         optimum=_yardstick(on_air, truth, settings.alpha) if is_scored and with_optimum else None,
         overloaded_updates=settling.overloaded,
-        recoveries=recoveries(folder, settling, events, control),
+        recoveries=[] if settings.feedback else recoveries(folder, settling, events, control),
         problem=problem,
         alpha=settings.alpha,
+        feedback=settings.feedback,
     )
     bound = None
     if is_scored and settled is not None and settings.algorithm in ("bum", "bum-newton"):
         bound = paper_gap_bound(
             y, truth.rates, link_weights(on_air), alpha=settings.alpha, beta=settings.beta
         )
-    result = judged(folder, result)
+    result = judged(folder, result, seen and seen.delivery)
     warnings, notes = advise(folder, result, settling, events)
     return result.model_copy(
         update={
@@ -135,10 +149,12 @@ def _rows_on_air(
 ) -> dict[str, Row]:
     """Return the last row of each link that still transmits when the run ends."""
     moves = {event.link: event for event in changes if event.kind in ("leave", "join")}
+    idle = idle_links(folder.scenario, folder.last_round)
     return {
         link: row
         for link, row in settling.last_rows.items()
         if row.y is not None
+        and link not in idle
         and not (link in moves and moves[link].kind == "leave")
         # In a complete run, a link whose trace stops short was dropped for good.
         and not (complete and row.round < folder.last_round)

@@ -15,6 +15,11 @@ _QUESTIONS = {
     "intended": ("Do links get what they intend?", "Yes", "No"),
     "served": ("Does any link starve?", "No", "Yes"),
 }
+_HOW = {
+    "exact": ("computed exactly", "in the long run"),
+    "simulated": ("sampled", "in the long run"),
+    "measured": ("as they measured them", "in the second half"),
+}
 _MEANS = {0: "arithmetic mean", 1: "geometric mean", 2: "harmonic mean"}
 
 
@@ -76,6 +81,8 @@ def headline(result: RunResult) -> str:
         return f"{result.algorithm} is incomplete after {rounds}. {result.problem}"
     if result.status == "not-converged":
         course, joint = f"has not converged after {rounds}", "and"
+    elif result.feedback:
+        course, joint = f"ran with feedback for {rounds}", "but"
     elif result.goal == "rates" and result.settled_round == result.rounds:
         course, joint = f"finished in {rounds}", "but"
     else:
@@ -106,7 +113,7 @@ def _equal(result: RunResult, verdict: Verdict) -> str | None:
             f"(here {lowest:.3g})"
         )
     else:
-        error = max(abs((link.delivered or 0) / (link.y or 1) - 1) for link in played)
+        error = max(abs((link.delivered or 0) / link.intended - 1) for link in played)
         outcome = (
             f"a delivered rate would be up to {equal.worst_error:.0%} from its target "
             f"(here {error:.0%})"
@@ -128,22 +135,22 @@ def findings(result: RunResult) -> list[tuple[str, str]]:
         return []
     furthest = max(links, key=lambda link: abs(link.relative_error or 0))
     weakest = min(links, key=lambda link: link.service_rate)
-    how = "computed exactly" if result.evaluation == "exact" else "sampled"
+    how, when = _HOW[result.evaluation]
     total = sum(link.service_rate for link in links)
-    intended = sum(link.y or 0 for link in links)
+    intended = sum(link.intended for link in links)
     found = [
         (
             "Total rate",
-            f"{total:.4g}: all links' long-run rates, {how}. They intend {intended:.4g}.",
+            f"{total:.4g}: all links' rates {when}, {how}. They intend {intended:.4g}.",
         ),
         (
             "Worst error",
             f"{result.worst_error or 0:.1%}: link {quote(furthest.id)} gets "
-            f"{furthest.service_rate:.4g} in the long run, and intends {furthest.y:.4g}.",
+            f"{furthest.service_rate:.4g} {when}, and intends {furthest.intended:.4g}.",
         ),
         (
             "Worst served",
-            f"{weakest.service_rate:.4g}: link {quote(weakest.id)}, in the long run.",
+            f"{weakest.service_rate:.4g}: link {quote(weakest.id)}, {when}.",
         ),
     ]
     if result.goal == "utility":
@@ -160,7 +167,7 @@ def _utility(result: RunResult) -> str:
         low, high = f"{best.utility:.5g}", f"{best.upper_bound:.5g}"
         optimum = low if low == high else f"between {low} and {high}"
         sentences.append(
-            f"The optimum is {optimum}, and the {mean_name(result.alpha)} of the long-run rates "
+            f"The optimum is {optimum}, and the {mean_name(result.alpha)} of the rates "
             f"is {best.rate_ratio:.1%} of the optimal one."
         )
     if result.gap_bound is not None:

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from bethemesh.analysis.arrays import Flags, Floats, Indices
+from bethemesh.pages.airtime import Airtime
 from bethemesh.pages.envelope import Envelope
 from bethemesh.pages.score import Score, sampled_rounds
 from bethemesh.pages.timeline import Timeline
@@ -60,6 +61,7 @@ class Follower:
         self.reached = np.full(count, -1)
         """The round of those."""
         self.score = Score(folder)
+        self.airtime = Airtime(count, folder.last_round) if folder.settings.measures else None
         self.timeline = Timeline(folder.scenario)
         self.killed: dict[str, int] = {}
         """The round in which each link that is still down was lost."""
@@ -124,13 +126,13 @@ class Follower:
     def _last_whole(self, expected: Flags) -> int:
         return int(self.reached[expected].min(initial=self.reached.max()))
 
-    def _parse(self, line: str) -> tuple[int, int, float | None, float | None]:
+    def _parse(self, line: str) -> tuple[int, int, float | None, float | None, float | None]:
         link, row = parse_row(line)
         if link not in self._index:
             raise ValueError(link)
         if link in self._timed:
             self.timeline.take_times(link, [(row.round, row.time_s)])
-        return row.round, self._index[link], row.y, row.r
+        return row.round, self._index[link], row.y, row.r, row.airtime
 
     def _take_events(self, events: list[Event]) -> None:
         self.timeline.take(events)
@@ -146,7 +148,9 @@ class Follower:
                 self.killed.pop(event.link, None)
 
     def _take_rows(self, table: Floats) -> None:
-        (rounds, places), values = table[:, :2].T.astype(np.intp), table[:, 2:]
+        (rounds, places), values = table[:, :2].T.astype(np.intp), table[:, 2:4]
+        if self.airtime:
+            self.airtime.add(rounds, places, table[:, 4], values[:, 0])
         width = self.y.width
         self.y.add(rounds, places, values[:, 0])
         self.r.add(rounds, places, values[:, 1])

@@ -125,7 +125,13 @@ class Frames:
         active = ~np.isin(states, _GONE) | (is_held & (history.reached >= 0))
         self._now = now = self._moment(np.isin(states, ("dead", "off-air")) & ~is_held, active)
         shown = now.y if now.rates is None else np.where(np.isnan(now.y), np.nan, now.rates)
-        history.rescore(expected=np.ones_like(active) if history.is_behind else active)
+        planned, delivery = now.y, None
+        if history.airtime:
+            planned = np.where(np.isnan(now.y), np.nan, history.airtime.lately()[1])
+            rounds, ratios = history.airtime.ratios()
+            delivery = {"rounds": rounds.tolist(), **_chart(ratios)}
+        else:
+            history.rescore(expected=np.ones_like(active) if history.is_behind else active)
 
         reached = history.reached[active] if active.any() else history.reached.max(keepdims=True)
         scale = Scale.of(shown)
@@ -151,7 +157,8 @@ class Frames:
             "y": _chart(history.y),
             "r": _chart(history.r),
             "score": {"real": _curve(scored, real), "intended": _curve(scored, intended)},
-            "score_now": history.score.judge(int(now.rounds.max()), now.y, now.rates),
+            "score_now": history.score.judge(int(now.rounds.max()), planned, now.rates),
+            "delivery": delivery,
             "timeline": [
                 entry._asdict() for entry in history.timeline.entries(int(reached.max()) + 1)
             ],
@@ -169,7 +176,11 @@ class Frames:
         )
         # Neither a dead link nor one that left for good has a row to say so.
         y, r = np.where(absent, np.nan, values)
-        return _Moment(rounds.copy(), y, r, history.score.service_rates(r))
+        if history.airtime:
+            rates: Floats | None = history.airtime.lately()[0]
+        else:
+            rates = history.score.service_rates(int(rounds.max()), r)
+        return _Moment(rounds.copy(), y, r, rates)
 
     def _health(self, snapshot: Snapshot) -> Health:
         folder, history = self._folder, self._history

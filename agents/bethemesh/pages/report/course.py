@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bethemesh.analysis.arrays import Floats
+from bethemesh.pages.airtime import Airtime
 from bethemesh.pages.envelope import Envelope
 from bethemesh.pages.score import Score, sampled_rounds
 from bethemesh.pages.timeline import Entry, Timeline
@@ -26,6 +27,8 @@ class Course:
     """Rounds, the score of their service rates, and that of their y."""
     entries: list[Entry]
     has_more_entries: bool
+    airtime: Airtime | None
+    """None unless the links measured theirs."""
 
     @property
     def rounds(self) -> int:
@@ -50,7 +53,11 @@ def course_of(folder: RunFolder, result: RunResult, trace: Trace | None = None) 
         timeline.take_times(link, enumerate(trace.time_s[:, folder.topology.index[link]].tolist()))
     entries = timeline.entries(y.rounds)
     r = Envelope.of(trace.r, BUCKETS)
-    return Course(y, r, change, score.curves(), entries, timeline.is_cut_short)
+    airtime = None
+    if folder.settings.measures:
+        airtime, cells = Airtime(len(folder.topology), folder.last_round), np.nonzero(trace.copies)
+        airtime.add(cells[0], cells[1], trace.airtime[cells], trace.y[cells])
+    return Course(y, r, change, score.curves(), entries, timeline.is_cut_short, airtime)
 
 
 def _whole_rounds(trace: Trace, result: RunResult) -> int:

@@ -15,6 +15,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bethemesh.analysis.arrays import Floats, Indices
 from bethemesh.analysis.delivery import LONG_WAIT
+from bethemesh.errors import counted
+from bethemesh.pages.airtime import Airtime
 from bethemesh.pages.envelope import Envelope
 from bethemesh.pages.layout import Layout
 from bethemesh.pages.report.course import Course
@@ -66,10 +68,13 @@ class Figures:
 
     def __init__(self, result: RunResult, course: Course, layout: Layout) -> None:
         self._result, self._course, self._layout = result, course, layout
-        columns = [(k.y, k.service_rate, k.delivered, k.longest_wait) for k in result.links]
+        columns = [
+            (k.intended or None, k.service_rate, k.delivered, k.longest_wait) for k in result.links
+        ]
         self._y, long_run, delivered, self._waits = np.array(columns, dtype=float).T
         self._on_air = np.flatnonzero(~np.isnan(self._y))
         self._is_played = not np.isnan(delivered).all()
+        self._has_both = self._is_played and result.evaluation != "measured"
         self._long_run = np.where(np.isnan(self._y), np.nan, long_run)
         self._rates = delivered if self._is_played else self._long_run
         self.scale_name = "Delivered rate" if self._is_played else "Long-run rate"
@@ -109,6 +114,8 @@ class Figures:
             self._trace("y", "Intended rate", course.y),
             self._trace("r", "Intensity", course.r),
         ]
+        if course.airtime and self._result.evaluation == "measured":
+            return [self._delivery(course.airtime), *plots]
         rounds, real, intended = course.score
         sampled = f" At {len(rounds):,} of the rounds." if len(rounds) < course.rounds else ""
         if self._result.goal == "utility" and not np.isnan(intended).all():
@@ -123,6 +130,27 @@ class Figures:
             caption = "Over all links. It falls as the run converges, and stays up if it swings."
             plots.append(Plot("change", "Largest step", caption, self._draw_change))
         return plots
+
+    def _delivery(self, airtime: Airtime) -> Plot:
+        rounds, ratios = airtime.ratios()
+        places = ratios.telling_links(LINES)
+        caption = f"What each link measured, over {counted(airtime.width, 'round')} at a time."
+        if ratios.low.shape[1] > LINES:
+            caption += f" {len(places)} links are drawn, and the range of all in grey."
+
+        def draw(axes: Axes) -> None:
+            if ratios.low.shape[1] > LINES:
+                axes.fill_between(rounds, *ratios.band(), color=_PALE, linewidth=0.5)
+            for place in places:
+                axes.plot(rounds, ratios.low[:, place], color=self._line_color(place), lw=0.9)
+            axes.axhline(1, color=VERMILION, linewidth=1.2)
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            self._over_rounds(axes, "delivered / intended")
+
+        return Plot("delivery", "Delivered against intended", caption, draw)
+
+    def _line_color(self, place: int) -> str:
+        return GREY if self.colors[place] == NO_RATE else self.colors[place]
 
     def _trace(self, symbol: str, title: str, envelope: Envelope) -> Plot:
         places = envelope.telling_links(LINES)
@@ -139,7 +167,7 @@ class Figures:
             if is_sample:
                 band(*envelope.band(), color=_PALE, linewidth=0.5)
             for place in places:
-                color = GREY if self.colors[place] == NO_RATE else self.colors[place]
+                color = self._line_color(place)
                 low, high = envelope.low[:, place], envelope.high[:, place]
                 if envelope.width == 1:
                     axes.plot(low, color=color, linewidth=0.9)
@@ -211,7 +239,7 @@ class Figures:
         axes.hlines(
             self._y[places], slots - 0.45, slots + 0.45, VERMILION, label="intended $y$", lw=2
         )
-        if self._is_played:
+        if self._has_both:
             axes.plot(self._long_run[places], "D", color=BLACK, mfc="white", label="long-run rate")
         self._name_links(axes, places)
         axes.set(xlabel="link", ylabel="share of time on the air")
@@ -223,7 +251,7 @@ class Figures:
         # An exact algorithm puts every link on the target, which leaves no range to divide.
         edges = np.histogram_bin_edges([*rates, *long_run, 0.95 * intended, 1.05 * intended], 31)
         axes.hist(rates, edges.tolist(), color=RAMP[2], rwidth=0.9, label=self.scale_name.lower())
-        if self._is_played:
+        if self._has_both:
             axes.hist(long_run, edges.tolist(), histtype="step", color=BLACK, label="long-run rate")
         axes.axvline(intended, color=VERMILION, linewidth=2, label="intended $y$")
         axes.set(xlabel="share of time on the air", ylabel="links")

@@ -61,7 +61,7 @@ function showPhase(phase, verdict) {
   );
 }
 
-function showTiles({ reached: [slowest], states, score_now, messages, is_exact }) {
+function showTiles({ reached: [slowest], states, score_now, messages, is_exact, delivery }) {
   byId("round").textContent = count(slowest);
   byId("progress").value = slowest;
 
@@ -78,7 +78,7 @@ function showTiles({ reached: [slowest], states, score_now, messages, is_exact }
   if (run.goal === "utility") {
     byId("score").textContent = digits(is_exact ? real : intended, 5);
     byId("score-note").textContent = is_exact
-      ? `of long-run rates; ${digits(intended, 5)} of y`
+      ? `of ${delivery ? "delivered" : "long-run"} rates; ${digits(intended, 5)} of y`
       : "of y: too wide for exact rates";
   } else {
     byId("score").textContent = real === null ? "–" : `${(100 * real).toFixed(1)}%`;
@@ -90,11 +90,12 @@ function showTiles({ reached: [slowest], states, score_now, messages, is_exact }
     `${count(messages.resent)} resent · ${count(messages.dropped)} lost to faults`;
 }
 
-function showGraph({ colors, states, broken, scale, is_exact }) {
+function showGraph({ colors, states, broken, scale, is_exact, delivery }) {
   graph.paint(colors);
   states.forEach((state, place) => graph.mark(place, state));
   graph.trace("broken", broken);
-  byId("scale-name").textContent = is_exact ? "Long-run rate" : "Intended rate";
+  const kind = delivery ? "Delivered" : is_exact ? "Long-run" : "Intended";
+  byId("scale-name").textContent = `${kind} rate`;
   [byId("scale-low").textContent, byId("scale-top").textContent] = scale;
 }
 
@@ -109,8 +110,8 @@ function showTimeline({ timeline }) {
 }
 
 function seriesOf(name) {
-  const { rounds, colors } = frame;
-  const { band, lines } = frame[name];
+  const { colors } = frame;
+  const { band, lines, rounds = frame.rounds } = frame[name];
   const series = lines.map(([place, span]) => ({
     rounds,
     span,
@@ -118,7 +119,7 @@ function seriesOf(name) {
     color: colors[place] === NO_RATE ? GREY : colors[place],
   }));
   if (band) series.unshift({ rounds, span: band, className: "band" });
-  if (detail) {
+  if (detail?.lines[name]) {
     series.push({ rounds: detail.rounds, span: detail.lines[name], className: "line chosen" });
   }
   return series;
@@ -131,7 +132,15 @@ function showCharts() {
   const shared = { events, lastRound: Math.max(1, newest, ...events.map(({ round }) => round)) };
   drawChart(byId("chart-y"), { ...shared, name: "y", series: seriesOf("y") });
   drawChart(byId("chart-r"), { ...shared, name: "r", series: seriesOf("r") });
+  const lines = frame.y.lines.length;
+  byId("thinned").textContent = frame.y.band ? `${lines} links, and in grey the range of all` : "";
 
+  if (frame.delivery) {
+    const aim = { rounds: [0, shared.lastRound], span: [[1, 1]], className: "line intended" };
+    const series = [...seriesOf("delivery"), aim];
+    drawChart(byId("chart-score"), { ...shared, name: "delivered / y", series });
+    return;
+  }
   const { real, intended } = frame.score;
   const isUtility = run.goal === "utility";
   const inPercent = (errors) => errors.map((error) => error && 100 * error);
@@ -144,8 +153,6 @@ function showCharts() {
       { ...real, span: isUtility ? real.span : real.span.map(inPercent), className: "line real" },
     ],
   });
-  const lines = frame.y.lines.length;
-  byId("thinned").textContent = frame.y.band ? `${lines} links, and in grey the range of all` : "";
 }
 
 function showDetail(known, excuse) {
