@@ -1,16 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# On every core, and without the libraries' own tests. As with pip, a file that fails is no error.
+COMPILE := $(BIN)/python -m compileall -qq -j0 -x /tests/ agents $(VENV)/lib || true
 
 .PHONY: help install demo test test-slow test-deploy lint bench clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
 
-install: $(VENV)/.has-core ## Install into .venv
+install: $(VENV)/.compiled ## Install into .venv
 
 demo: $(VENV)/.has-core ## Run BUM on a 5x5 grid: 25 processes and a broker
-	$(BIN)/bethemesh run grid:5x5
+	PYTHONDONTWRITEBYTECODE= $(BIN)/bethemesh run grid:5x5
 
 test: $(VENV)/.has-test ## Run the tests
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -37,13 +39,16 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bethemesh needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-# Python compiles the few modules that a command loads, which is far less than all that pip would.
+# The demo compiles only the modules that it loads, which is far less than all that pip would.
 $(VENV)/.has-core: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable .
-	@$(BIN)/python -m compileall -q agents
+	@touch $@
+
+$(VENV)/.compiled: $(VENV)/.has-core
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable '.[$*]'
-	@$(BIN)/python -m compileall -q agents
+	@$(COMPILE)
 	@touch $@ $(VENV)/.has-core

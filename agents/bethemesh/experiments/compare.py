@@ -209,9 +209,11 @@ class _Judge:
                 worst_error=None if is_utility else self._score(final.rates),
                 delivered_mean_rate=mean_rate(delivered, self._weights, self._alpha),
                 starved_links=int((delivered == 0).sum()),
-                radio_mean_rate=radio and mean_rate(radio.shares, self._weights, self._alpha),
+                radio_mean_rate=mean_rate(radio.shares, self._weights, self._alpha)
+                if radio
+                else None,
                 radio_worst_error=None if is_utility or not radio else self._score(radio.shares),
-                radio_starved_links=radio and int(radio.starved(history.y[-1]).sum()),
+                radio_starved_links=int(radio.starved(history.y[-1]).sum()) if radio else None,
             )
             yield trial, curve
 

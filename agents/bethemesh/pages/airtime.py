@@ -20,8 +20,8 @@ class Airtime:
         """Take rows in any order. NaN marks one without a measurement."""
         kept = ~np.isnan(airtime + y) & (rounds < _POINTS * self.width)
         cells = rounds[kept] // self.width, places[kept]
-        for total, values in zip(self._sums, (1.0, airtime[kept], y[kept]), strict=True):
-            np.add.at(total, cells, values)
+        for total, values in zip(self._sums, (np.ones_like(y), airtime, y), strict=True):
+            np.add.at(total, cells, values[kept])
 
     def ratios(self) -> tuple[Floats, Envelope]:
         """Return the middle round of each stretch, and each link's delivered / intended in it."""
