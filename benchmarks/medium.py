@@ -1,4 +1,4 @@
-"""Clock ticks a second of the compiled CSMA medium, against a plain Python loop."""
+"""The compiled CSMA media: the paper's against plain Python, and the radio's as a graph grows."""
 
 import json
 import math
@@ -6,6 +6,7 @@ import random
 import time
 from collections.abc import Callable
 
+from bethemesh.analysis.air import Air
 from bethemesh.analysis.csma import Medium
 from bethemesh.topology.load import load_topology
 from bethemesh.topology.model import Topology
@@ -42,6 +43,15 @@ def best_time(work: Callable[[], object]) -> float:
     return min(times)
 
 
+def event_cost(name: str, frames: int) -> float:
+    """Return the seconds that the radio-like medium takes to start or end one transmission."""
+    topology = load_topology(name)
+    air = Air(topology, seed=0)
+    air.set_intensities([INTENSITY] * len(topology))
+    events = 2 * air.advance(frames).sum()
+    return best_time(lambda: air.advance(frames)) / events
+
+
 def measure() -> dict[str, float]:
     topology = load_topology(TOPOLOGY)
     n = len(topology)
@@ -50,10 +60,13 @@ def measure() -> dict[str, float]:
     medium.set_intensities(intensities)
     compiled = 100_000 * n / best_time(lambda: medium.advance(100_000))
     plain = 2_000 * n / best_time(lambda: plain_python(topology, intensities, 2_000))
+    small = event_cost(TOPOLOGY, 10_000)
     return {
         "compiled_ticks_per_s": compiled,
         "python_ticks_per_s": plain,
         "speedup": compiled / plain,
+        "air_events_per_s": 1 / small,
+        "air_event_cost_at_100_times_the_links": event_cost("grid:100x100", 100) / small,
     }
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bethemesh.algorithms.registry import BASELINES, find_algorithm
 from bethemesh.analysis.arrays import Floats, Indices
-from bethemesh.analysis.delivery import affordable_frames, play
+from bethemesh.analysis.delivery import FRAMES, affordable_frames, play
 from bethemesh.analysis.exact import ExactModel, TooWideError
 from bethemesh.analysis.optimum import link_weights, mean_rate, regularised_optimum, true_optimum
 from bethemesh.analysis.service import Evaluation, sample_rates, utility
@@ -293,13 +293,13 @@ def _bars(comparison: Comparison) -> dict[str, list[Bar]]:
     if comparison.goal == "utility":
         measures = {
             "in the long run": ("mean_rate", None),
-            "delivered by radios": ("radio_mean_rate", "radio_starved_links"),
+            f"delivered in {FRAMES:,} frames": ("radio_mean_rate", "radio_starved_links"),
             "on the paper's medium, from the start": ("delivered_mean_rate", "starved_links"),
         }
     else:
         measures = {
             "in the long run": ("worst_error", None),
-            "delivered by radios": ("radio_worst_error", "radio_starved_links"),
+            f"delivered in {FRAMES:,} frames": ("radio_worst_error", "radio_starved_links"),
         }
 
     def middle(trials: list[Trial], name: str | None) -> float:

@@ -59,7 +59,7 @@ def _draw_bars(axes: Axes, bars: Mapping[str, Sequence[Bar]]) -> None:
         slots = np.arange(len(own)) + (k + 0.5) * width - 0.4
         look: dict[str, Any] = {"color": _BAR_COLORS[k], "edgecolor": BLACK, "linewidth": 0.5}
         drawn = axes.bar(slots, [bar.score for bar in own], width, label=label, **look)
-        words = [f"{bar.starved:.0f} starved" if bar.starved >= 0.5 else "" for bar in own]
+        words = [f"{np.ceil(bar.starved):.0f} starved" if bar.starved > 0 else "" for bar in own]
         axes.bar_label(drawn, words, rotation=90, padding=3, color=VERMILION, size=8)
     axes.set_xticks(range(len(own)), [plain(bar.algorithm, 16) for bar in own], rotation=20)
     axes.grid(visible=False, axis="x")
@@ -91,7 +91,7 @@ def plot_comparison(
         course.set_ylim(-0.02 * top, 1.12 * top)
         course.set_title("In the long run, by each round's intensities", loc="left")
         end.set_title("What the last intensities deliver", loc="left")
-        for axes, columns in (course, 3), (end, 2):
+        for axes, columns in (course, 3), (end, 1):
             axes.legend(loc="upper left", bbox_to_anchor=(0, -0.17), ncols=columns)
         figure.suptitle(f"{plain(title)}: medians over seeds")
         save_figure(figure, stem)

@@ -124,7 +124,7 @@ class Diagnosis:
                 self._use_cliques()
             self._changes["max_intensity"] = RADIO_CAP
             return (
-                f"r is as high as {self._highest:.3g}, so links that have the channel take it "
+                f"Intensities reach {self._highest:.3g}, so links that have the channel take it "
                 "again before their neighbours find it free."
             )
         if self._settings.algorithm in _PAIRWISE:

@@ -90,6 +90,9 @@ def _did_settle(result: RunResult) -> Answer:
 
 def _get_their_rates(result: RunResult, links: list[LinkResult], frames: int) -> Answer:
     tolerance, is_measured = TOLERANCE[result.goal], result.evaluation == "measured"
+    # More than a fair share harms nobody who gets their own. More than a target is a miss too.
+    has_targets = result.goal == "rates"
+    off = "off" if has_targets else "short"
     when = "in the second half of the run" if is_measured else "in the long run"
 
     def noise(link: LinkResult) -> float:
@@ -99,7 +102,8 @@ def _get_their_rates(result: RunResult, links: list[LinkResult], frames: int) ->
     def misses(link: LinkResult) -> bool:
         # Feedback corrects for chance too, so it gets no allowance for it.
         doubt = noise(link) if is_measured and not result.feedback else link.half_width or 0.0
-        return abs(link.service_rate - link.intended) > tolerance * link.intended + doubt
+        short = link.intended - link.service_rate
+        return (abs(short) if has_targets else short) > tolerance * link.intended + doubt
 
     def lags(link: LinkResult) -> bool:
         least = (1 - _SLOW_TURNS) * link.intended
@@ -108,7 +112,7 @@ def _get_their_rates(result: RunResult, links: list[LinkResult], frames: int) ->
     if wrong := sorted(filter(misses, links), key=_shortfall_first):
         worst = wrong[0]
         detail = (
-            f"{_some(wrong, links)} more than {tolerance:.0%} off {when}. "
+            f"{_some(wrong, links)} more than {tolerance:.0%} {off} {when}. "
             f"{_named(worst)} intends {worst.intended:.3g} and gets {worst.service_rate:.3g}."
         )
     elif wrong := sorted(filter(lags, links), key=lambda k: (k.delivered or 0) / k.intended):
@@ -118,7 +122,11 @@ def _get_their_rates(result: RunResult, links: list[LinkResult], frames: int) ->
             f"{_named(worst)} intends {worst.intended:.3g} and gets {worst.delivered:.3g}."
         )
     else:
-        detail = f"No link is more than {result.worst_error or 0:.1%} off {when}."
+        errors = [link.relative_error or 0.0 for link in links]
+        furthest = max(map(abs, errors)) if has_targets else max(0.0, -min(errors))
+        detail = f"No link is more than {furthest:.1%} {off} {when}."
+        if not has_targets and max(errors) > tolerance:
+            detail += f" Some get up to {max(errors):.0%} more."
     return Answer(question="intended", holds=not wrong, detail=detail, links=[k.id for k in wrong])
 
 
