@@ -103,7 +103,7 @@ def test_dimacs_keeps_isolated_vertices_and_notices_missing_edges(read):
     ("text", "message"),
     [
         ('{"nodes": [', "line 1, column 12: not valid JSON"),
-        ("[[0, 1], [1, 0]]", "not a graph"),
+        ('{"version": 2}', "not a graph"),
         ('{"nodes": [], "links": []}', "no vertices"),
         ('{"nodes": [{"id": 1}]}', 'no list of "links" or "edges"'),
         ('{"nodes": [{"id": 1}, {"id": "1"}], "links": []}', 'node 2: the id "1" is already'),
@@ -114,7 +114,7 @@ def test_dimacs_keeps_isolated_vertices_and_notices_missing_edges(read):
         ('{"nodes": [{"nodeinfo": {}}]}', "meshviewer.json or graph.json"),
         ("<!DOCTYPE html><html></html>", "not GraphML"),
         (graphml("<node id='a'>"), "not valid XML"),
-        (graphml("<node id='a'/><node id='a'/>"), "node 2 has no id of its own"),
+        (graphml("<node id='a'/><node id='a'><data/></node>"), "node 2 has no id of its own"),
         (graphml("<node id='a'/><edge source='a'/>"), "edge 1 lacks"),
         (graphml("<node id='a'><graph/></node>"), "2 graphs"),
         ("graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "undefined target 2"),

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from bethemesh.errors import InputError, quote
-from bethemesh.topology.model import Format, Interference, Topology, Vertices
+from bethemesh.topology.model import Channels, Format, Interference, Topology, Vertices
 
 
 def _option(*names: str, help: str, metavar: str | None = None) -> Any:
@@ -34,7 +34,7 @@ class NetworkOptions:
         Vertices | None,
         _option(
             "--vertices",
-            help="What the vertices are. Default: radios in NetJSON and meshviewer, else links.",
+            help="What the vertices are. Default: radios in the dumps of meshes, else links.",
         ),
     ] = None
     range_m: Annotated[
@@ -55,7 +55,7 @@ class NetworkOptions:
             "--format",
             metavar="NAME",
             help="Override what the content suggests: native, edges, adjlist, matrix, positions, "
-            "graphml, gml, dimacs, node-link, netjson or meshviewer.",
+            "graphml, gml, dimacs, dot, node-link, netjson, meshviewer or json.",
         ),
     ] = None
     column: Annotated[
@@ -64,7 +64,7 @@ class NetworkOptions:
             "--column",
             metavar="ROLE=NAME",
             help="Name or number the column for id, source, target, x, y, z, lat, lon, rate, "
-            "weight or medium. Repeatable. No NAME ignores the role.",
+            "weight, medium, quality or channel. Repeatable. No NAME ignores the role.",
         ),
     ] = None
     link_table: Annotated[
@@ -77,7 +77,7 @@ class NetworkOptions:
             "--sheet",
             "--variable",
             metavar="NAME",
-            help="The worksheet or MATLAB variable to read.",
+            help="The worksheet, array or list in JSON to read.",
         ),
     ] = None
     encoding: Annotated[
@@ -87,6 +87,34 @@ class NetworkOptions:
     keep_wired: Annotated[
         bool, _option("--keep-wired", help="Keep links that are marked as wired or VPN.")
     ] = False
+    threshold: Annotated[
+        float | None,
+        _option(
+            "--threshold",
+            metavar="Q",
+            help="Keep the edges whose measured quality is Q or above, such as -75 (dBm) or 0.9.",
+        ),
+    ] = None
+    both_ways: Annotated[
+        bool, _option("--both-ways", help="Keep only the edges that hold in both directions.")
+    ] = False
+    sense: Annotated[
+        float | None,
+        _option(
+            "--sense",
+            metavar="Q",
+            help="Links also conflict if a radio of one hears a radio of the other at Q or "
+            "above, such as -82 (dBm) for Wi-Fi.",
+        ),
+    ] = None
+    channels: Annotated[
+        Channels | None,
+        _option(
+            "--channels",
+            help="Keep all conflicts (one, the default), those between overlapping Wi-Fi "
+            "channels, or those on the same channel (distinct).",
+        ),
+    ] = None
 
     def load(self, seed: int = 0) -> Topology:
         from bethemesh.topology.load import load_topology
@@ -102,6 +130,10 @@ class NetworkOptions:
             sheet=self.sheet,
             encoding=self.encoding,
             keep_wired=self.keep_wired,
+            threshold=self.threshold,
+            sense=self.sense,
+            both_ways=self.both_ways,
+            channels=self.channels,
             seed=seed,
         )
 

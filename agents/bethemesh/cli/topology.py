@@ -15,6 +15,9 @@ def topology(
     save: Annotated[
         Path | None, Option(metavar="FILE", help="Write the conflict graph as .toml or .graphml.")
     ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the conflict graph as .png, .pdf or .svg.")
+    ] = None,
     seed: Annotated[int, Option(metavar="N", help="Seeds random graphs.")] = 0,
     as_json: JsonFlag = False,
 ) -> None:
@@ -26,6 +29,10 @@ def topology(
     graph = network.load(seed)
     if save is not None:
         save_topology(graph, save, source=network.topology)
+    if plot is not None:
+        from bethemesh.pages.topology_plot import plot_topology
+
+        plot_topology(graph, plot)
     summary = Summary.of(graph)
     if as_json:
         print_json(summary.as_json())

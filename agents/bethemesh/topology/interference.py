@@ -1,8 +1,9 @@
 """From a draft to a conflict graph, by the interference model."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from bethemesh.errors import counted, listing
+from bethemesh.topology.channels import Tuned, on_channels
 from bethemesh.topology.draft import Draft, Pair
 from bethemesh.topology.limits import (
     MAX_CONFLICTS,
@@ -11,12 +12,15 @@ from bethemesh.topology.limits import (
     check_size,
     printable,
 )
+from bethemesh.topology.measurements import hearing, select_edges
 from bethemesh.topology.model import Interference, Link, Topology
 
 JOINER = "--"
 """What stands between the ids of two radios in the id of their link."""
 
-Adjacency = Sequence[Sequence[int]]
+_FEWER = "Lower --range, raise --threshold or --sense, or read a part of the network."
+
+Adjacency = Sequence[Collection[int]]
 
 
 def build(draft: Draft, interference: Interference) -> Topology:
@@ -28,12 +32,24 @@ def build(draft: Draft, interference: Interference) -> Topology:
             "two-hop interference applies to radios, but the vertices are taken as links. "
             "Add --vertices radios, or drop --interference."
         )
+    if reading.sense is not None and not draft.radios:
+        raise reading.error(
+            "--sense applies to radios, but the vertices are taken as links. If they are radios, "
+            "add --vertices radios; if they are links, give --threshold in its place."
+        )
+    select_edges(draft)
     adjacency: Adjacency = draft.adjacency()
     if reading.range_m is not None:
         adjacency = _with_range(draft, adjacency, reading.range_m)
-    links = (
-        _from_radios(draft, adjacency, interference) if draft.radios else _as_is(draft, adjacency)
-    )
+    if draft.radios:
+        ends = _ends(draft, adjacency)
+        links = _from_radios(draft, ends, adjacency, _silenced(draft, adjacency, interference))
+        tuned = [_channels_between(draft, u, v) for u, v in ends] if draft.channels else []
+    else:
+        links = _as_is(draft, adjacency)
+        places = range(len(links) if draft.channels else 0)
+        tuned = [frozenset(draft.channels.get(place, ())) for place in places]
+    links = on_channels(draft, links, tuned)
     return Topology(
         links,
         name=printable(draft.name),
@@ -41,6 +57,7 @@ def build(draft: Draft, interference: Interference) -> Topology:
         interference=interference,
         geographic=draft.geographic and any(link.position for link in links),
         notices=tuple(draft.notices),
+        sense=reading.sense,
     )
 
 
@@ -84,20 +101,44 @@ def _as_is(draft: Draft, adjacency: Adjacency) -> tuple[Link, ...]:
     )
 
 
-def _from_radios(
-    draft: Draft, adjacency: Adjacency, interference: Interference
-) -> tuple[Link, ...]:
-    source = draft.reading.source
-    advice = "Lower --range, or read a part of the network."
-    check_size(source, sum(map(len, adjacency)) // 2, MAX_VERTICES, "links", advice)
+def _ends(draft: Draft, adjacency: Adjacency) -> list[Pair]:
+    """Return the two radios of each link."""
+    reading = draft.reading
+    check_size(reading.source, sum(map(len, adjacency)) // 2, MAX_VERTICES, "links", _FEWER)
     ends = [(u, v) for u, row in enumerate(adjacency) for v in row if u < v]
     if not ends:
-        way_out = "Raise --range" if draft.reading.range_m else "Give a --range"
-        raise draft.reading.error(
-            " ".join(["no two radios share a wireless link.", *draft.notices])
-            + f" {way_out}, or use --vertices links."
+        way_out = "Raise --range" if reading.range_m else "Give a --range"
+        way_out += ", or use --vertices links."
+        if reading.threshold is not None:
+            way_out = "Lower --threshold."
+        elif draft.measures or reading.both_ways:
+            way_out = "Check the measurements."
+        raise reading.error(
+            " ".join(["no two radios share a wireless link.", *draft.notices, way_out])
         )
-    check_size(source, _fewest(ends, adjacency, interference), MAX_CONFLICTS, "conflicts", advice)
+    return ends
+
+
+def _silenced(draft: Draft, adjacency: Adjacency, interference: Interference) -> Adjacency:
+    """Return, for each radio, the others whose links must wait while it is in use."""
+    near: Adjacency = adjacency if interference == "two-hop" else [()] * len(adjacency)
+    if draft.reading.sense is None:
+        return near
+    sensed = hearing(draft, draft.reading.sense)
+    return [heard.union(row) for heard, row in zip(sensed, near, strict=True)]
+
+
+def _channels_between(draft: Draft, u: int, v: int) -> Tuned:
+    """Return a link's own channels, or else those that its radios have in common, or either's."""
+    own, a, b = (frozenset(draft.channels.get(key, ())) for key in ((u, v), u, v))
+    return own or a & b or a | b
+
+
+def _from_radios(
+    draft: Draft, ends: Sequence[Pair], adjacency: Adjacency, near: Adjacency
+) -> tuple[Link, ...]:
+    source = draft.reading.source
+    check_size(source, _fewest(ends, adjacency, near), MAX_CONFLICTS, "conflicts", _FEWER)
     if idle := [name for name, row in zip(draft.places, adjacency, strict=True) if not row]:
         draft.notices.append(
             f"Left out {counted(len(idle), 'radio')} without a link: {listing(idle, limit=4)}."
@@ -107,26 +148,26 @@ def _from_radios(
     for place, (u, v) in enumerate(ends):
         incident[u].append(place)
         incident[v].append(place)
+    radios = list(draft.places)
     ids, links, total = _link_ids(draft, ends), [], 0
     for place, (u, v) in enumerate(ends):
-        silenced = {*adjacency[u], *adjacency[v]} if interference == "two-hop" else {u, v}
+        silenced = {u, v, *near[u], *near[v]}
         others = set[int]().union(*(incident[radio] for radio in silenced)) - {place}
         total += len(others)
-        check_size(source, total / 2, MAX_CONFLICTS, "conflicts", advice)
+        check_size(source, total / 2, MAX_CONFLICTS, "conflicts", _FEWER)
         neighbors = tuple([ids[other] for other in sorted(others)])
         rate, weight = draft.rates.get((u, v)), draft.weights.get((u, v), 1.0)
-        links.append(Link(ids[place], neighbors, rate, weight, _midpoint(draft, u, v)))
+        sender = radios[v if (v, u) in draft.entries and (u, v) not in draft.entries else u]
+        links.append(Link(ids[place], neighbors, rate, weight, _midpoint(draft, u, v), sender))
     return tuple(links)
 
 
-def _fewest(ends: Sequence[Pair], adjacency: Adjacency, interference: Interference) -> float:
+def _fewest(ends: Sequence[Pair], adjacency: Adjacency, near: Adjacency) -> float:
     """Return a lower bound on the number of conflicts, in linear time; exact for one-hop."""
     degree = [len(row) for row in adjacency]
     sharing = sum(d * (d - 1) / 2 for d in degree)
-    if interference == "one-hop":
-        return sharing
-    # Summing degrees over a radio's neighbours counts each link that they hold at most twice.
-    heard = [sum(degree[w] for w in row) / 2 for row in adjacency]
+    # Summing degrees over the radios near one counts each link that they hold at most twice.
+    heard = [sum(degree[w] for w in row) / 2 for row in near]
     return max(sharing, sum(max(heard[u], heard[v]) - 1 for u, v in ends) / 2)
 
 

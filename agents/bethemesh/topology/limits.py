@@ -53,13 +53,15 @@ def id_problem(name: str) -> str | None:
     return None
 
 
-def check_demands(source: str, topology: Topology) -> None:
+def check_demands(source: str, topology: Topology, rate_column: str = "") -> None:
     """Refuse rates outside (0, 1), and weights that are not finite and positive."""
     links = topology.links
     if bad := [link for link in links if link.rate is not None and not 0 < link.rate < 1]:
+        way_out = f" If {rate_column} means something else, ignore it with --column rate=."
         raise InputError(
             f"{source}: the rate of {listing(link.id for link in bad)} is not between 0 and 1 "
             f"(found {bad[0].rate:g}). Give the share of time that a link transmits, such as 0.2."
+            + (way_out if rate_column else "")
         )
     if bad := [link for link in links if not 0 < link.weight < math.inf]:
         raise InputError(

@@ -3,10 +3,12 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from importlib import import_module
 from typing import Literal
 
 Vertices = Literal["links", "radios"]
 Interference = Literal["one-hop", "two-hop"]
+Channels = Literal["one", "wifi", "distinct"]
 Format = Literal[
     "native",
     "edges",
@@ -19,6 +21,8 @@ Format = Literal[
     "node-link",
     "netjson",
     "meshviewer",
+    "json",
+    "dot",
 ]
 
 
@@ -34,6 +38,8 @@ class Link:
     """The factor on this link's utility."""
     position: tuple[float, ...] | None = None
     """(x, y) or (x, y, z) in metres; (longitude, latitude) in a geographic topology."""
+    sender: str | None = field(default=None, compare=False)
+    """The radio that sends on this link, where that is known."""
 
 
 @dataclass(frozen=True)
@@ -48,9 +54,15 @@ class Topology:
     geographic: bool = False
     notices: tuple[str, ...] = field(default=(), compare=False)
     """What the reader dropped or assumed, as sentences."""
+    sense: float | None = None
+    """The link quality from which a radio was taken to sense another, if one was given."""
 
     def __len__(self) -> int:
         return len(self.links)
+
+    def _repr_html_(self) -> str:
+        """Return what a notebook shows. The view is found by name, as it lies in a higher layer."""
+        return str(import_module("bethemesh.pages.notebook.views").topology_html(self))
 
     @cached_property
     def ids(self) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 ORIGIN = "bethemesh_origin"
 """The graph attribute that keeps how radios became conflicts, such as "radios two-hop"."""
+SENSE = "bethemesh_sense"
 
 
 def to_networkx(topology: Topology) -> "Graph[str]":
@@ -25,6 +26,8 @@ def to_networkx(topology: Topology) -> "Graph[str]":
 
     graph: Graph[str] = nx.Graph(name=topology.name)
     graph.graph[ORIGIN] = f"{topology.vertices} {topology.interference}"
+    if topology.sense is not None:
+        graph.graph[SENSE] = topology.sense
     axes = ("lon", "lat") if topology.geographic else ("x", "y", "z")
     for link in topology.links:
         data: dict[str, Any] = dict(zip(axes, link.position or (), strict=False))
@@ -32,6 +35,8 @@ def to_networkx(topology: Topology) -> "Graph[str]":
             data["rate"] = link.rate
         if link.weight != 1:
             data["weight"] = link.weight
+        if link.sender is not None:
+            data["sender"] = link.sender
         graph.add_node(link.id, **data)
     graph.add_edges_from((topology.ids[i], topology.ids[j]) for i, j in topology.conflicts())
     return graph

@@ -43,6 +43,8 @@ class Summary:
         taken = "taken as links; each edge is a conflict"
         if topology.vertices == "radios":
             taken = f"taken as radios; each edge is a link, {topology.interference} interference"
+            if topology.sense is not None:
+                taken += f" and carrier sensing at {topology.sense:g}"
         parts = f"{len(sizes):,}"
         if len(sizes) > 1:
             parts += (
@@ -73,6 +75,7 @@ class Summary:
             "name": topology.name,
             "vertices": topology.vertices,
             "interference": topology.interference,
+            "sense": topology.sense,
             "geographic": topology.geographic,
             "conflicts": topology.conflict_count,
             "components": len(self.component_sizes),

@@ -1,7 +1,7 @@
 """Graphs whose nodes and edges carry attributes, whichever format they came in."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bethemesh.errors import InputError, counted, listing, quote, suggestion
@@ -44,18 +44,22 @@ def from_networkx(graph: "Graph[Any]", reading: Reading, label: str | None = Non
     return draft
 
 
-def add_graph(draft: Draft, nodes: Sequence[Node], edges: Sequence[Edge]) -> None:
+def add_graph(
+    draft: Draft, nodes: Sequence[Node], edges: Sequence[Edge], settled: Collection[str] = ()
+) -> None:
+    """Add nodes and edges. `settled` are the roles for which the reader has obeyed --column."""
     reading = draft.reading
     check_size(reading.source, len(nodes), MAX_VERTICES, "vertices")
     check_size(reading.source, len(edges) / 2, MAX_CONFLICTS, "edges")
+    nodes = _without_repeats(draft, nodes)
     of_nodes, node_roles = attribute_table(reading, "node", [((), data) for _, data in nodes])
     of_edges, edge_roles = attribute_table(
         reading, "edge", [((u, v), data) for u, v, data in edges]
     )
     for role, name in reading.columns.items():
-        if name and role not in node_roles and role not in edge_roles:
+        if name and role not in {*node_roles, *edge_roles, *settled}:
             every = [data for _, data in nodes] + [data for _, _, data in edges]
-            known = {str(key) for data in every for key in _flat(data)}
+            known = {str(key) for data in every for key in lifted(data)}
             advice = suggestion(name, sorted(known)) if known else "Drop --column."
             raise reading.error(f"no node or edge has {quote(name)} for its {role}. {advice}")
 
@@ -68,7 +72,10 @@ def add_graph(draft: Draft, nodes: Sequence[Node], edges: Sequence[Edge]) -> Non
         if records.place_of(draft, of_nodes, row, name) != place:
             raise records.repeated_id(of_nodes, row, name)
     _add_positions(draft, of_nodes, node_roles)
-    records.add_vertex_demands(draft, of_nodes, node_roles, range(len(nodes)))
+    records.describe_vertices(draft, of_nodes, node_roles, range(len(nodes)))
+    if draft.mesh and "medium" in node_roles:
+        kinds = (row.cell(node_roles["medium"]).casefold() for row in of_nodes.rows)
+        draft.attached = {place for place, kind in enumerate(kinds) if kind in ("attached", "hna")}
 
     records.add_edges(draft, of_edges, edge_roles | {"source": 0, "target": 1})
     if nodes and (extra := list(draft.places)[len(nodes) :]):
@@ -78,11 +85,32 @@ def add_graph(draft: Draft, nodes: Sequence[Node], edges: Sequence[Edge]) -> Non
         )
 
 
+def _without_repeats(draft: Draft, nodes: Sequence[Node]) -> list[Node]:
+    first: dict[str, Attributes] = {}
+    kept = []
+    for name, data in nodes:
+        if name not in first or _spelled(first[name]) != _spelled(data):
+            kept.append((name, data))
+        first.setdefault(name, data)
+    note_repeated_nodes(draft.notices, len(nodes) - len(kept))
+    return kept
+
+
+def _spelled(data: Attributes) -> set[str]:
+    """Return what makes two nodes equal. Unlike `==`, it copes with arrays and NaN."""
+    return set(map(repr, data.items()))
+
+
+def note_repeated_nodes(notices: list[str], count: int) -> None:
+    if count:
+        notices.append(f"Merged {counted(count, 'repeated node')}.")
+
+
 def attribute_table(
     reading: Reading, unit: str, entries: Sequence[tuple[Sequence[str], Attributes]]
 ) -> tuple[Table, dict[str, int]]:
     """Tabulate the attributes that play a role, each row starting with an edge's ends."""
-    flat = [_flat(data) for _, data in entries]
+    flat = [lifted(data) for _, data in entries]
     keys = list(dict.fromkeys(key for data in flat for key in data))
     found = find_roles(keys, reading.columns)
     for role in ("source", "target") if "id" in reading.columns else ("source", "target", "id"):
@@ -90,19 +118,19 @@ def attribute_table(
     ends = [] if unit == "node" else ["source", "target"]
     used = [keys[column] for column in found.values()]
     rows = [
-        Row(number, (*lead, *(_text(data.get(key)) for key in used)))
+        Row(number, (*lead, *(cell_text(data.get(key)) for key in used)))
         for number, ((lead, _), data) in enumerate(zip(entries, flat, strict=True), 1)
     ]
     roles = {role: column for column, role in enumerate(found, len(ends))}
     return Table(reading.source, rows, [*ends, *used], unit), roles
 
 
-def _flat(data: Attributes, depth: int = 2) -> dict[str, Any]:
+def lifted(data: Attributes, depth: int = 2) -> dict[str, Any]:
     """Lift attributes out of groups such as `properties`, and split `pos` into x, y and z."""
     flat: dict[str, Any] = {}
     for key, value in data.items():
         if key in _GROUPS and isinstance(value, Mapping) and depth:
-            flat = _flat(value, depth - 1) | flat
+            flat = lifted(value, depth - 1) | flat
         elif key in ("pos", "position") and _is_vector(value):
             flat = dict(zip("xyz", value, strict=False)) | flat
         elif value is not None:
@@ -114,7 +142,7 @@ def _is_vector(value: object) -> bool:
     return isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     return "" if value is None else str(value).strip()
 
 

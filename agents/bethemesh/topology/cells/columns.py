@@ -4,7 +4,11 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 
-ROLES = ("id", "source", "target", "x", "y", "z", "lat", "lon", "rate", "weight", "medium")
+ROLES = (
+    *("id", "source", "target", "x", "y", "z", "lat", "lon"),
+    *("rate", "weight", "medium", "quality", "channel"),
+)
+NAME_AXES = "--column x=NAME --column y=NAME (or lat and lon)"
 
 # Headers as `_plain` spells them, best first.
 _THINGS = ("link", "node", "vertex", "radio", "mote", "sensor", "station", "device", "ap", "site")
@@ -21,6 +25,13 @@ _ENDS = [
     *((thing + a, thing + b) for thing in (*_THINGS, "id") for a, b in ("12", "ab", "ij", "uv")),
     *((thing, other) for thing in _THINGS[:4] for other in ("neighbor", "neighbour")),
 ]
+# Tried only if none of those fits, and also with a word such as "mac" beside each.
+_RARER_ENDS = [
+    *_ENDS,
+    *(("source", "dest"), ("source", "dst"), ("src", "tgt"), ("sender", "recipient")),
+    *(("router", "neighbor"), ("router", "neighbour"), ("local", "remote")),
+]
+_BESIDE_AN_END = re.compile("(?:id|node|mote|mac|addr|address|ip|name)+$|^(?:id|node|mote|mac)+")
 _SHORT_ENDS = (["u", "v"], ["i", "j"])
 _NAMES = {
     "id": (
@@ -34,13 +45,30 @@ _NAMES = {
     "lon": ("lon", "lng", "long", "longitude"),
     "rate": ("rate", "targetrate", "lambda", "λ"),
     "weight": ("utilityweight", "weight"),
-    "medium": ("medium", "linktype", "type"),
+    "medium": ("medium", "linktype", "type", "status"),
+    "channel": ("channel", "chan", "ch", "channels", "frequency", "freq"),
+    "quality": (
+        *("pdr", "prr", "psr", "delivery", "deliveryratio", "deliveryrate", "deliveryprobability"),
+        *("receptionratio", "receptionrate", "successratio", "successrate", "reliability"),
+        *("probability", "tq", "sourcetq", "lq", "quality", "lqi"),
+        *("delivered", "received", "success", "etx"),
+    ),
+    # These two follow `quality` when the user names that, or switches it off.
+    "reverse": ("nlq", "targettq", "neighborquality"),
+    "signal": (
+        *("rssi", "rss", "signal", "rxsignal", "rxrssi", "rxpower", "receivedpower"),
+        *("receivedsignal", "rsrp", "gain", "pathgain", "channelgain", "snr", "sinr"),
+    ),
 }
+MEASURED = ("channel", "quality", "reverse", "signal")
+_BESIDE_A_MEASURE = {"mean", "avg", "average", "median", "link", "packet", "packets", "wifi"}
+_BESIDE_A_MEASURE |= {"level", "strength", "value", "number", "in", "percent", "pct"}
+_BESIDE_A_MEASURE |= {"d", "b", "bm", "db", "dbm", "mhz", "ghz"}  # `_words` parts "dBm"
 _AXES = ("x", "y", "z", "lat", "lon")
 _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
 _METRES |= {"ft": 0.3048, "feet": 0.3048, "mi": 1609.344, "miles": 1609.344, "yd": 0.9144}
 _FILLER = {"pos", "position", "location", "loc", "coord", "coordinate", "gps", "wgs84", "in"}
-_FILLER |= {"deg", "degrees", *_METRES}
+_FILLER |= {"deg", "degrees", "current", *_METRES}
 
 
 @lru_cache(maxsize=4096)
@@ -61,6 +89,31 @@ def is_utility_weight(name: str) -> bool:
     return _plain(name) == "utilityweight"
 
 
+def is_ratio(name: str) -> bool:
+    return _plain(name, _BESIDE_A_MEASURE) in _NAMES["quality"]
+
+
+def is_etx(name: str) -> bool:
+    """Tell whether a column counts the transmissions for one delivery, so that lower is better."""
+    return _plain(name, _BESIDE_A_MEASURE) == "etx"
+
+
+def is_description(name: str) -> bool:
+    """Tell whether a column that may serve for ids may also hold what several vertices share."""
+    return _plain(name) in ("name", "label", *_THINGS[5:])
+
+
+def identifying(header: Sequence[str]) -> list[int]:
+    """Return the columns that could name vertices, best first."""
+    plain = [_plain(name) for name in header]
+    names = (*_NAMES["id"], "networkaddress", "uid", "uuid", "eui64", "macaddress", "ip", "host")
+    return [plain.index(name) for name in names if name in plain]
+
+
+def has_ends(roles: Collection[str]) -> bool:
+    return "source" in roles and "target" in roles
+
+
 def find_roles(header: Sequence[str], named: Mapping[str, str]) -> dict[str, int]:
     """Return the column of each role that `header` has: as the user `named` it, or by custom.
 
@@ -74,12 +127,15 @@ def find_roles(header: Sequence[str], named: Mapping[str, str]) -> dict[str, int
     skipped = set(named)
     if skipped & {"x", "y"} and named.get("x") != "":
         skipped |= {"lat", "lon"}
+    if "quality" in skipped:
+        skipped |= {"reverse", "signal"}
     taken = set(roles.values())
     free = {k: name for k, name in reversed(list(enumerate(header))) if k not in taken}
     plain = {_plain(name): k for k, name in free.items()}
     axes = {_plain(name, _FILLER): k for k, name in free.items()}
+    measures = {_plain(name, _BESIDE_A_MEASURE): k for k, name in free.items()}
     for role, names in _NAMES.items():
-        known = axes if role in _AXES else plain
+        known = axes if role in _AXES else measures if role in MEASURED else plain
         if role not in skipped and (found := [known[name] for name in names if name in known]):
             roles[role] = found[0]
 
@@ -87,6 +143,9 @@ def find_roles(header: Sequence[str], named: Mapping[str, str]) -> dict[str, int
     pairs = [(ends[a], ends[b]) for a, b in _ENDS if a in ends and b in ends]
     if [_plain(name) for name in header[:2]] in _SHORT_ENDS:
         pairs.append((0, 1))
+    if not pairs:
+        ends = {_BESIDE_AN_END.sub("", name): k for name, k in plain.items()}
+        pairs = [(ends[a], ends[b]) for a, b in _RARER_ENDS if a in ends and b in ends]
     for role, column in zip(("source", "target"), pairs[0] if pairs else (), strict=False):
         if role not in skipped:
             roles[role] = column

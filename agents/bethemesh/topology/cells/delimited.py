@@ -12,6 +12,9 @@ from bethemesh.topology.limits import MAX_CELLS, MAX_COLUMNS, MAX_CONFLICTS, che
 
 _COMMENT = re.compile(r"[ \t]*(?:[#%]+(?:\s|$)|//\s|##|%%|#[/!]|```)")
 _TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\([^()]*\)(?!\S)|\S+(?: [(\[][a-z°]{1,7}[)\]])?)')
+_TUPLE = re.compile(r"(?<![^\s,;|])\(-?[0-9.]+(?:, ?-?[0-9.]+)+\)(?![^\s,;|])")
+RULE = re.compile(r"(?=.*(?:[-=_─═]{3}|\|:?-))(?!.*- -)[-=_+|:\s─-╿]+$|[-\s]*----[-\s]*$")
+"""A line that is drawn under a header or around a table."""
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 _INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\ufeff"
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "totale", "итого", "合计", "合計"}
@@ -54,13 +57,15 @@ def words(line: str) -> list[str]:
 
 
 def _blank_comments(lines: list[str]) -> Row | None:
-    """Empty the comment lines, and return the last one that stands above the data."""
+    """Empty the comments and rules, and return the last comment that stands above the data."""
     heading, above = None, True
     for k, line in enumerate(lines):
         if _COMMENT.match(line):
             lines[k] = ""
             if above:
                 heading = Row(k + 1, [line.lstrip("#%/ \t")])
+        elif line[:1] in "-=_+|: ─┌├└" and RULE.match(line):
+            lines[k] = ""
         elif above and line.strip():
             above = False
     return heading
@@ -70,7 +75,8 @@ def _delimiter(lines: Iterable[str]) -> str | None:
     """Return the delimiter that gives most of the first lines one width."""
     filled = (line for line in lines if line.strip(" \t,;|"))
     sample = [
-        re.sub(r'"[^"]*"', "q", line) for line, _ in zip(filled, range(_SAMPLE), strict=False)
+        _TUPLE.sub("t", re.sub(r'"[^"]*"', "q", line))
+        for line, _ in zip(filled, range(_SAMPLE), strict=False)
     ]
 
     def agreement(delimiter: str) -> int:
@@ -108,6 +114,8 @@ def _cells(source: str, lines: Sequence[str], delimiter: str | None) -> Iterator
     # Spaces after a closing quote are harmless, but the strict reader refuses them.
     padding = re.compile(rf'(?<=[^"{re.escape(delimiter)}]")[ \xa0]+(?={re.escape(delimiter)}|$)')
     trimmed = ((padding.sub("", line) if '" ' in line else line) + "\n" for line in lines)
+    if delimiter == ",":
+        trimmed = (_quote_tuples(line) if "(" in line else line for line in trimmed)
     reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = 1
     try:
@@ -119,6 +127,13 @@ def _cells(source: str, lines: Sequence[str], delimiter: str | None) -> Iterator
             f"{source}, line {number}: the row cannot be split into cells "
             f"({printable(str(error))}). Check that its quotation marks come in pairs."
         ) from None
+
+
+def _quote_tuples(line: str) -> str:
+    """Keep `(0, 1),(0, 2)` as two cells. networkx names the nodes of a grid so."""
+    cells = _TUPLE.sub("\0", line).split(",")
+    whole = all(cell.strip() == "\0" for cell in cells if "\0" in cell)
+    return _TUPLE.sub(r'"\g<0>"', line) if whole and '"' not in line else line
 
 
 def tidy(source: str, rows: Iterable[Row]) -> list[Row]:

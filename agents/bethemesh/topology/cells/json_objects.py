@@ -13,9 +13,12 @@ from bethemesh.topology.limits import check_nesting
 Object = dict[str, Any]
 
 JSON_START = re.compile(r'\{\s*["}\n]|\[\s*[\[{\]]')
+_VALUE = re.compile(r"\S")
 
 
-def parse_json(text: str, reading: Reading) -> Object:
+def parse_json(text: str, reading: Reading) -> Any:
+    """Return the value in `text`, or a list of them if one follows another, as in JSON Lines."""
+
     def unique(members: list[tuple[str, Any]]) -> Object:
         if len(made := dict(members)) < len(members):
             [(key, _)] = Counter(key for key, _ in members).most_common(1)
@@ -23,8 +26,12 @@ def parse_json(text: str, reading: Reading) -> Object:
         return made
 
     check_nesting(reading.source, text)
+    values: list[Any] = []
     try:
-        document = json.loads(text, object_pairs_hook=unique)
+        decoder, end = json.JSONDecoder(object_pairs_hook=unique), 0
+        while (more := _VALUE.search(text, end)) or not values:
+            value, end = decoder.raw_decode(text, more.start() if more else 0)
+            values.append(value)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{reading.source}, line {error.lineno}, column {error.colno}: not valid JSON "
@@ -34,9 +41,13 @@ def parse_json(text: str, reading: Reading) -> Object:
         raise
     except ValueError:
         raise reading.error("a number has thousands of digits. Correct it.") from None
-    if not isinstance(document, dict):
-        raise reading.error('this JSON is not a graph. Give an object with "nodes" and "links".')
-    return document
+    return values[0] if len(values) == 1 else values
+
+
+def first_of(graph: Object, key: str) -> Object:
+    """Return the first object in a list, to tell a format by, or an empty one."""
+    listed = graph.get(key)
+    return listed[0] if isinstance(listed, list) and listed and isinstance(listed[0], dict) else {}
 
 
 def by_place(nodes: list[Node], edges: list[Edge]) -> list[Edge] | None:
@@ -56,8 +67,8 @@ def objects_of(graph: Object, key: str, draft: Draft) -> list[Object]:
         return []
     if not isinstance(value, list) or not all(isinstance(entry, dict) for entry in value):
         raise draft.reading.error(
-            f'there is no list of objects called "{key}". '
-            "JSON must be NetJSON, meshviewer or node-link data."
+            f'there is no list of objects called "{key}", which this format needs. '
+            "Export the file again."
         )
     return value
 

@@ -1,10 +1,11 @@
 """From tables of vertices and of edges into a draft: ids, positions, rates and weights."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import TypeVar
 
 from bethemesh.errors import InputError, counted, listing, quote
 from bethemesh.topology.cells.columns import is_utility_weight, metres_per_unit
+from bethemesh.topology.cells.qualities import add_channels, add_qualities, looks_measured
 from bethemesh.topology.cells.table import Row, Table
 from bethemesh.topology.draft import Draft, Pair
 from bethemesh.topology.limits import id_problem
@@ -16,6 +17,7 @@ Key = TypeVar("Key", bound=Hashable)
 _WIRED = {
     *("wired", "wire", "cable", "ethernet", "eth", "lan", "copper", "fiber", "fibre", "dsl"),
     *("vpn", "tunnel", "fastd", "l2tp", "gre", "vxlan", "wireguard", "openvpn"),
+    "other",  # what batman-adv calls an interface that is neither Wi-Fi nor a tunnel
 }
 
 
@@ -26,7 +28,7 @@ def place_of(draft: Draft, table: Table, row: Row, name: str) -> int:
         raise table.error(row, problem) from None
 
 
-def axes_of(roles: Roles) -> list[str]:
+def axes_of(roles: Collection[str]) -> list[str]:
     """Return the roles that make up a position. Degrees win, as their unit is beyond doubt."""
     if "lat" in roles and "lon" in roles:
         return ["lon", "lat"]
@@ -85,13 +87,18 @@ def read_demands(
         if key is not None and value is not None and into.setdefault(key, value) != value:
             raise table.error(
                 row,
-                f"this link's {role} is {value:g} here and {into[key]:g} earlier. Keep one.",
+                f"this link's {role} is {value:g} here and {into[key]:g} earlier. Keep one, "
+                f"or ignore {table.title(roles[role])} with --column {role}=.",
             )
 
 
-def add_vertex_demands(
+def describe_vertices(
     draft: Draft, table: Table, roles: Roles, places: Sequence[int | None]
 ) -> None:
+    """Store the channel, rate and weight that each row gives its vertex."""
+    add_channels(draft, table, roles, places)
+    if "rate" in roles and not draft.radios:
+        draft.rate_column = table.title(roles["rate"])
     for role, into in (("rate", draft.rates), ("weight", draft.weights)):
         if not draft.radios:
             read_demands(table, roles, role, places, into)
@@ -118,8 +125,14 @@ def add_edges(draft: Draft, table: Table, roles: Roles) -> None:
 
     roles = dict(roles)
     named = "weight" in draft.reading.columns
-    if "weight" in roles and not named and not is_utility_weight(table.header[roles["weight"]]):
-        note_edge_weights(draft, table, roles.pop("weight"))
+    if "weight" in roles and not named and not is_utility_weight(table.name(roles["weight"])):
+        _settle_weights(draft, table, roles, roles.pop("weight"))
+    elif "value" in roles:
+        _settle_weights(draft, table, roles, roles.pop("value"))
+    delivered = add_qualities(draft, table, roles, pairs)
+    if "channel" in roles:
+        used = (pair if heard else None for pair, heard in zip(pairs, delivered, strict=True))
+        add_channels(draft, table, roles, [pair and (min(pair), max(pair)) for pair in used])
     if not draft.radios:
         for role in roles.keys() & {"rate"} or roles.keys() & {"weight"}:
             draft.notices.append(
@@ -128,15 +141,24 @@ def add_edges(draft: Draft, table: Table, roles: Roles) -> None:
             )
     elif roles.keys() & {"rate", "weight", "id"}:
         keys = [pair and (min(pair), max(pair)) for pair in pairs]
+        draft.rate_column = table.title(roles["rate"]) if "rate" in roles else ""
         read_demands(table, roles, "rate", keys, draft.rates)
         read_demands(table, roles, "weight", keys, draft.weights)
         if "id" in roles:
             _name_edges(draft, table, roles["id"], keys)
 
 
-def note_edge_weights(draft: Draft, table: Table, column: int) -> None:
-    name = table.header[column] if column < len(table.header) else column + 1
+def _settle_weights(draft: Draft, table: Table, roles: dict[str, int], column: int) -> None:
+    """Take numbers of no stated meaning as the link quality if they must be, or ignore them."""
+    reading, name = draft.reading, table.name(column) or column + 1
+    free = not roles.keys() & {"quality", "signal"} and "quality" not in reading.columns
+    unnamed = table.name(column).casefold() in ("", "weight", "value")
+    if free and unnamed and (reading.uses_quality or looks_measured(table, column)):
+        roles["quality"] = column
+        return
     advice = f" If these are utility weights, add --column weight={name}." if draft.radios else ""
+    if free and any(row.cell(column) in ("0", "0.0") for row in table.rows):
+        advice += f" If a 0 means no edge, add --column quality={name}."
     draft.notices.append(
         f"Ignored the edge weights in {table.title(column)}: a cost such as ETX is not a "
         f"utility weight.{advice}"
@@ -144,9 +166,7 @@ def note_edge_weights(draft: Draft, table: Table, column: int) -> None:
 
 
 def _drop_wired(draft: Draft, media: Sequence[str], pairs: list[Pair | None]) -> None:
-    # batman-adv calls every interface that is neither Wi-Fi nor a tunnel "other".
-    marks = _WIRED | {"other"} if draft.mesh else _WIRED
-    wired = [k for k, medium in enumerate(media) if medium.casefold() in marks]
+    wired = [k for k, medium in enumerate(media) if medium.casefold() in _WIRED]
     if not wired:
         return
     what = f"{counted(len(wired), 'edge')} marked as wired or VPN"

@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bethemesh.errors import InputError, listing, quote
+from bethemesh.errors import InputError, counted, listing, quote
 
-_BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
+_BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "?"}
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:([ ,.'’])[0-9]{3})(?:\1[0-9]{3})*(?:[.,][0-9]+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\xa0": " ", "\u202f": " ", "°": None})
@@ -40,8 +40,16 @@ class Table:
     def error(self, row: Row, problem: object) -> InputError:
         return InputError(f"{self.source}, {self.unit} {row.number}: {problem}")
 
+    @property
+    def shape(self) -> str:
+        width = max(len(row.cells) for row in self.rows)
+        return f"the table has {counted(len(self.rows), 'row')} of {counted(width, 'column')}"
+
+    def name(self, column: int) -> str:
+        return self.header[column] if column < len(self.header) else ""
+
     def title(self, column: int) -> str:
-        named = column < len(self.header) and self.header[column]
+        named = self.name(column)
         return quote(named) if named else f"column {column + 1}"
 
     def numbers(self, column: int, advice: str) -> list[float | None]:
@@ -52,7 +60,7 @@ class Table:
         for row in self.rows:
             cell = row.cell(column)
             value, mark = parse_number(cell)
-            if value is None and cell.casefold() not in _BLANK:
+            if value is None and not is_blank(cell):
                 problem = f"{quote(cell)} in {self.title(column)} is not a finite number."
                 raise self.error(row, f"{problem} {advice}")
             if mark and mark not in marks:
@@ -75,7 +83,7 @@ def parse_number(cell: str) -> tuple[float | None, str]:
     try:
         value, mark = float(cell), "." if "." in cell else ""
     except ValueError:
-        text = cell.translate(_SIGNS).strip()
+        text = cell.translate(_SIGNS).removesuffix("dBm").removesuffix("dB").strip()
         scale, text = (100, text[:-1].rstrip()) if text.endswith("%") else (1, text)
         mark = "," if text.rfind(",") > text.rfind(".") else "." if "." in text else ""
         if (grouped := _GROUPED.fullmatch(text)) and not _EITHER_WAY.fullmatch(text):
@@ -86,6 +94,10 @@ def parse_number(cell: str) -> tuple[float | None, str]:
         except ValueError:
             return None, ""
     return (value, mark) if math.isfinite(value) and "_" not in cell else (None, "")
+
+
+def is_blank(cell: str) -> bool:
+    return cell.casefold() in _BLANK
 
 
 def is_number(cell: str) -> bool:

@@ -7,16 +7,28 @@ from bethemesh.topology.cells.table import Table
 from bethemesh.topology.draft import Draft
 from bethemesh.topology.model import Topology
 from bethemesh.topology.readers import (
+    aligned_matrix,
+    batman,
+    cooja,
     dimacs,
+    dot,
+    geojson,
     gml,
     graphml,
+    json_records,
+    k7,
     matlab,
     meshviewer,
     native,
     netjson,
     networkx_edges,
     node_link,
+    ns2,
+    numpy_file,
+    olsr,
     text_table,
+    tossim,
+    unread,
     xlsx,
 )
 
@@ -27,40 +39,45 @@ class Reader(Protocol):
     def read(self, source: Source) -> Draft | Table | Topology: ...
 
 
-_BINARY: list[Reader] = [matlab, xlsx]
+_BINARY: list[Reader] = [matlab, numpy_file, xlsx]
+
+# A file that announces its format is never split as a plain table, which would misread it.
+_TABLE = ("edges", "adjlist", "matrix", "positions")
 
 # In the order in which they are asked, each with the values of --format that select it.
 _TEXT: list[tuple[Reader, tuple[str, ...]]] = [
+    (cooja, _TABLE),
     (graphml, ("graphml",)),
+    (dot, ("dot", *_TABLE)),
     (native, ("native",)),
     (gml, ("gml",)),
     (dimacs, ("dimacs",)),
+    (k7, _TABLE),
+    (olsr, _TABLE),
+    (batman, ()),
     (netjson, ("netjson",)),
     (meshviewer, ("meshviewer",)),
+    (geojson, _TABLE),
     (node_link, ("node-link",)),
+    (json_records, ("json", *_TABLE)),
+    (ns2, _TABLE),
+    (tossim, _TABLE),
     (networkx_edges, ("edges",)),
-    (text_table, ("edges", "adjlist", "matrix", "positions")),
+    (aligned_matrix, ("matrix",)),
+    (text_table, _TABLE),
 ]
-
-_NOT_READ = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as plain .xlsx or CSV",
-    b"\x93NUMPY": "a NumPy array. Save it with numpy.savetxt",
-    b"%%MatrixMarket": "a Matrix Market file. Save it with scipy.io.savemat",
-    b"version https://git-lfs": "a Git LFS pointer, not the data. Run `git lfs pull`",
-    b"%PDF": "a PDF document. Give the data that it was made from",
-}
 
 
 def reader_of(source: Source) -> Reader:
     """Return the reader that --format names, or else the first that recognises the content."""
     reading = source.reading
-    for start, what in _NOT_READ.items():
-        if source.data.startswith(start):
-            raise reading.error(f"this is {what}.")
+    unread.refuse_binary(source)
     for reader in _BINARY:
         if reader.recognises(source):
             return reader
-    if reading.sheet is not None:
-        raise reading.error("only a workbook or a MATLAB file has parts to pick. Drop --sheet.")
+    unread.refuse_text(source)
     *others, last = (each for each, names in _TEXT if reading.format in (None, *names))
-    return next((reader for reader in others if reader.recognises(source)), last)
+    found = next((reader for reader in others if reader.recognises(source)), last)
+    if reading.sheet is not None and found is not json_records:
+        raise reading.error("this file has no sheets, arrays or lists to pick. Drop --sheet.")
+    return found

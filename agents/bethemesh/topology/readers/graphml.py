@@ -1,20 +1,15 @@
 """GraphML."""
 
-import io
 import re
 from collections import Counter
-from typing import TYPE_CHECKING
 
 from bethemesh.errors import counted
-from bethemesh.topology.cells.attributes import parsed_by_networkx
+from bethemesh.topology.cells.attributes import note_repeated_nodes, parsed_by_networkx
 from bethemesh.topology.cells.source import Source
+from bethemesh.topology.cells.xml_elements import elements
 from bethemesh.topology.draft import Draft, Reading
-from bethemesh.topology.limits import check_depth
 from bethemesh.topology.model import Topology
 from bethemesh.topology.readers.networkx_graph import read_graph
-
-if TYPE_CHECKING:
-    pass
 
 
 def recognises(source: Source) -> bool:
@@ -25,42 +20,29 @@ def read(source: Source) -> Draft | Topology:
     import networkx as nx
 
     text, reading = source.text.lstrip(), source.reading
-    _inspect_xml(text, reading)
+    _inspect_xml(text, reading, source.notices)
     graph = parsed_by_networkx(
         lambda: nx.parse_graphml(text, force_multigraph=True), "GraphML", reading
     )
     return read_graph(graph, reading)
 
 
-def _inspect_xml(text: str, reading: Reading) -> None:
+def _inspect_xml(text: str, reading: Reading, notices: list[str]) -> None:
     """Refuse what networkx would expand without bound, or read only in part."""
-    from defusedxml import DefusedXmlException, ElementTree
-
-    depth = 0
     tags: Counter[str] = Counter()
-    nodes: set[str | None] = set()
-    try:
-        for event, element in ElementTree.iterparse(io.StringIO(text), ("start", "end")):
-            depth += 1 if event == "start" else -1
-            check_depth(reading.source, depth)
-            if event == "start":
-                continue
-            tag = element.tag.rpartition("}")[2]
-            tags[tag] += 1
-            if tag == "node":
-                if (name := element.get("id")) is None or name in nodes:
-                    raise reading.error(f"node {tags[tag]} has no id of its own. Give it one.")
-                nodes.add(name)
-            elif tag == "edge" and not {"source", "target"} <= set(element.attrib):
-                raise reading.error(f"edge {tags[tag]} lacks a source or a target. Add it.")
+    nodes: dict[str | None, str] = {}
+    for tag, element in elements(text, reading):
+        tags[tag] += 1
+        if tag == "node":
+            content = repr([(sorted(e.items()), (e.text or "").strip()) for e in element.iter()])
+            name = element.get("id")
+            if name is None or nodes.setdefault(name, content) != content:
+                raise reading.error(f"node {tags[tag]} has no id of its own. Give it one.")
+        elif tag == "edge" and not {"source", "target"} <= set(element.attrib):
+            raise reading.error(f"edge {tags[tag]} lacks a source or a target. Add it.")
+        if tag in ("node", "edge"):
             element.clear()
-    except DefusedXmlException:
-        raise reading.error(
-            "it declares XML entities, which are refused as they can expand without bound. "
-            "Remove the DOCTYPE."
-        ) from None
-    except ElementTree.ParseError as error:
-        raise reading.error(f"not valid XML ({error}). Export the file again.") from None
+    note_repeated_nodes(notices, tags["node"] - len(nodes))
     if not tags["graphml"]:
         raise reading.error("this XML is not GraphML. Export the network as GraphML.")
     if tags["graph"] != 1:

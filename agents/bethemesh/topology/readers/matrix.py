@@ -1,7 +1,7 @@
 """An adjacency matrix in a table, with or without labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bethemesh.errors import listing, quote
@@ -9,10 +9,14 @@ from bethemesh.topology.cells.records import place_of, repeated_id
 from bethemesh.topology.cells.table import Row, Table, is_number, parse_number
 from bethemesh.topology.draft import Draft, Reading
 from bethemesh.topology.limits import MAX_CELLS, MAX_CONFLICTS, check_size
+from bethemesh.topology.measurements import measure
 
 _NO = {"", "0", "0.0", "-", "false", "nan", "na", "inf"}
+_WORDS = {"none", "null"}
+_NO |= {"--", "---", "–", "—", ".", "n/a", "#n/a", "-inf", *_WORDS}
 _YES = {"1", "x", "true"}
 _TITLE_ROWS = 5
+_INAUDIBLE_DBM = -100
 
 
 class Matrix(NamedTuple):
@@ -42,12 +46,14 @@ def find_labelled(table: Table) -> Matrix | None:
             spelled = {label.casefold(): label for label in side}
             labels = [spelled.get(label.casefold(), label) for label in labels]
         # A bare symmetric matrix has the same numbers along its top and its side, too.
-        numbered = len(set(side)) == n > 2 and _is_binary(body, skip=1)
+        numbered = len(set(side)) == n > 2 and (
+            _is_binary(body, skip=1) or (all(map(str.isdecimal, side)) and _is_measured(body, 1))
+        )
         bare = all(map(is_number, top)) and not numbered
         entries = n > 2 or all(map(_is_entry, body[0].cells[1:]))
         if set(labels) == set(side) and entries and not bare:
             return Matrix(above, labels, left=True)
-        if list(corner) == [""] and n > 3 and _is_binary(body, skip=1):
+        if list(corner) == [""] and n > 3 and (_is_binary(body, 1) or _shares(labels, side)):
             raise table.error(
                 table.rows[above],
                 "the rows and columns of this matrix have different labels: "
@@ -80,7 +86,10 @@ def find_square(table: Table, reading: Reading) -> Matrix | None:
         if reading.format == "matrix" or width > 4:
             return matrix
         # Small squares could as well be a few edges or positions.
-        if reading.range_m is None and _is_binary(body, skip=matrix.left):
+        could_be_ids = width == 2 and any(c.casefold() in _WORDS for r in body for c in r.cells)
+        if reading.range_m is None and _is_binary(body, skip=matrix.left) and not could_be_ids:
+            return matrix
+        if reading.range_m is None and _holds_levels(body, matrix.left):
             return matrix
         if reading.range_m is None and len(body) > 2 and _is_hollow_and_symmetric(body):
             raise reading.error(
@@ -107,6 +116,25 @@ def _is_binary(rows: Sequence[Row], skip: int) -> bool:
     return all(re.fullmatch(r"[01][.,]0+(e\+0+)?", cell) for cell in cells - _NO - _YES)
 
 
+def _shares(labels: Sequence[str], side: Sequence[str]) -> bool:
+    return 2 * len(set(labels) & set(side)) > len(side)
+
+
+def _is_measured(rows: Sequence[Row], start: int, stop: int | None = None) -> bool:
+    """Tell whether some of these columns' numbers are negative or fractions, as no id is."""
+    values = (parse_number(cell)[0] or 0 for row in rows for cell in row.cells[start:stop])
+    return any(value < 0 or value % 1 for value in values)
+
+
+def _holds_levels(rows: Sequence[Row], skip: int) -> bool:
+    """Tell a small matrix of measurements by its empty diagonal, and by what edges cannot hold."""
+    diagonal = {parse_number(row.cell(i + skip))[0] or 0 for i, row in enumerate(rows)}
+    if len(rows) < 3 or diagonal not in ({0}, {1}):
+        return False
+    mirrored = len(rows) > 3 and not skip and _is_hollow_and_symmetric(rows)
+    return mirrored or _is_measured(rows, skip, skip + 2)
+
+
 def _is_hollow_and_symmetric(rows: Sequence[Row]) -> bool:
     return all(
         parse_number(row.cell(i))[0] == 0 and row.cell(j) == other.cell(i)
@@ -127,20 +155,19 @@ def add_matrix(draft: Draft, table: Table, matrix: Matrix) -> None:
             raise repeated_id(table, row, label)
     order = [draft.places[label] for label in matrix.top] if matrix.top else range(n)
 
-    rows, values, total = [], set(), 0
+    rows, total = [], 0
     for row in body:
         cells = row.cells[matrix.left :]
         if len(cells) > n or (table.spaced and len(cells) < n):
             raise table.error(row, f"this row has {len(cells):,} entries, not {n:,}. Correct it.")
-        value_of = {cell: _entry(table, row, cell) for cell in set(cells)}
-        values |= set(value_of.values())
-        rows.append([j for j, cell in zip(order, cells, strict=False) if value_of[cell]])
+        value_of = {cell: entry(table, row, cell) for cell in set(cells)}
+        rows.append({j: value_of[c] for j, c in zip(order, cells, strict=False) if value_of[c]})
         total += len(rows[-1])
         check_size(table.source, (total - n) / 2, MAX_CONFLICTS, "edges")
-    connect_rows(draft, rows, values)
+    connect_rows(draft, rows)
 
 
-def _entry(table: Table, row: Row, cell: str) -> float:
+def entry(table: Table, row: Row, cell: str) -> float:
     if cell.casefold() in _NO or cell.casefold() in _YES:
         return float(cell.casefold() in _YES)
     if (value := parse_number(cell)[0]) is None:
@@ -148,18 +175,41 @@ def _entry(table: Table, row: Row, cell: str) -> float:
     return value
 
 
-def connect_rows(draft: Draft, rows: Sequence[Sequence[int]], values: set[float]) -> None:
-    """Add an edge for each entry that is not 0, unless the entries seem to be measurements."""
-    n = len(rows)
-    if weights := values - {0, 1}:
-        full = all(len(row) - (i in row) == n - 1 for i, row in enumerate(rows))
-        if (min(weights) < 0 or (full and len(values - {0}) > 1)) and not draft.reading.format:
-            raise draft.reading.error(
-                "this matrix seems to hold distances, gains or signal levels, not edges. Save it "
-                "as 0 and 1, or give --format matrix to take every entry but 0 as an edge."
-            )
-        draft.notices.append(
-            f"Took every entry but 0 as an edge; the values, up to {max(weights):g}, are not used."
-        )
+def connect_rows(draft: Draft, rows: Sequence[Mapping[int, float]]) -> None:
+    """Add an edge for each entry, none of which is 0, and keep the entries as its quality."""
+    reading = draft.reading
     draft.directed = True
-    draft.connect((i, j) for i, row in enumerate(rows) for j in row)
+    values = {value for i, row in enumerate(rows) for j, value in row.items() if i != j}
+    pairs = ((i, j) for i, row in enumerate(rows) for j in row if i != j or values <= {1})
+    draft.connect(pairs)
+    if reading.uses_quality or min(values, default=0) < 0:
+        entries = [row[j] if i != j else None for i, row in enumerate(rows) for j in row]
+        ends = ((i, j) for i, row in enumerate(rows) for j in row)
+        draft.measures += filter(None, [measure("the matrix", ends, entries)])
+    if reading.threshold is None and not values <= {1}:
+        _doubt_entries(draft, rows, values)
+
+
+def _doubt_entries(draft: Draft, rows: Sequence[Mapping[int, float]], values: set[float]) -> None:
+    """Refuse to make an edge of every entry where a value must say which pairs have none."""
+    n, low, high = len(rows), min(values), max(values)
+    if low < 0:
+        pairs = sum(i < j or i not in rows[j] for i, row in enumerate(rows) for j in row if i != j)
+        if pairs == n * (n - 1) // 2 or low <= _INAUDIBLE_DBM or high > -10:
+            raise draft.reading.error(
+                f"this matrix seems to hold gains or signal levels, from {low:g} to {high:g}, and "
+                "not edges. Give --threshold Q to keep the pairs at Q or above; Wi-Fi senses "
+                "a frame from -82 dBm."
+            )
+        return
+    full = all(len(row) - (i in row) == n - 1 for i, row in enumerate(rows))
+    if full and len(values) > 1 and not draft.reading.format:
+        raise draft.reading.error(
+            f"this matrix seems to hold distances, gains or signal levels, from {low:g} to "
+            f"{high:g}, and not edges. If higher is better, give --threshold Q to keep the pairs "
+            "at Q or above; if not, save it as 0 and 1."
+        )
+    draft.notices.append(
+        f"Took every entry but 0 as an edge. The values run from {low:g} to {high:g}; if higher "
+        "is better, --threshold Q keeps those at Q or above."
+    )

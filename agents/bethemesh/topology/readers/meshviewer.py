@@ -5,6 +5,7 @@ from bethemesh.topology.cells.json_objects import (
     Object,
     by_place,
     edges_of,
+    first_of,
     id_of,
     nodes_of,
     objects_of,
@@ -14,12 +15,12 @@ from bethemesh.topology.draft import Draft
 
 
 def recognises(source: Source) -> bool:
-    if not source.is_json:
-        return False
     document = source.document
-    nodes = document.get("nodes")
-    first = nodes[0] if isinstance(nodes, list) and nodes and isinstance(nodes[0], dict) else {}
-    return "batadv" in document or "nodeinfo" in first or ("node_id" in first and "id" not in first)
+    first, link = first_of(document, "nodes"), first_of(document, "links")
+    if "links" not in document:  # a list of nodes alone is of use only for its positions
+        return "batadv" in document or ("nodeinfo" in first and source.reading.range_m is None)
+    marked = "nodeinfo" in first or ("node_id" in first and "id" not in first)
+    return "batadv" in document or (marked and (not link or "source" in link or "from" in link))
 
 
 def read(source: Source) -> Draft:

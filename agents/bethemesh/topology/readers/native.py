@@ -42,6 +42,8 @@ def write_native(topology: Topology, path: str | os.PathLike[str]) -> None:
             f'vertices = "{topology.vertices}"',
             f'interference = "{topology.interference}"',
         ]
+        if topology.sense is not None:
+            lines.append(f"sense = {float(topology.sense)}")
     lines += ["", "[links]", *map(_line, topology.links), ""]
     write_text(path, "\n".join(lines))
 
@@ -54,6 +56,8 @@ def _line(link: Link) -> str:
         fields.append(f"weight = {float(link.weight)}")
     if link.position is not None:
         fields.append(f"position = {[float(x) for x in link.position]}")
+    if link.sender is not None:
+        fields.append(f"sender = {_string(link.sender)}")
     return f"{_string(link.id)} = {{ {', '.join(fields)} }}"
 
 
@@ -89,7 +93,9 @@ def parse_native(source: str, text: str) -> Topology:
         raise InputError(f"{source}: not valid TOML: {cause}. Correct it there.") from None
     _check_format(source, document.get("format"))
     _table(source, document, ["format", "name", "geographic", "origin", "links"])
-    origin = _table(f"{source}, [origin]", document.get("origin", {}), ["vertices", "interference"])
+    origin = _table(
+        f"{source}, [origin]", document.get("origin", {}), ["vertices", "interference", "sense"]
+    )
     name, geographic = document.get("name", ""), document.get("geographic", False)
     _expect(isinstance(name, str), source, "name", "text in quotes")
     _expect(isinstance(geographic, bool), source, "geographic", "true or false")
@@ -98,8 +104,10 @@ def parse_native(source: str, text: str) -> Topology:
     _expect(
         interference in get_args(Interference), source, "interference", '"one-hop" or "two-hop"'
     )
+    sense = origin.get("sense")
+    _expect(sense is None or _is_number(sense), source, "sense", "a number")
     links = _links(source, document.get("links"), geographic)
-    topology = Topology(links, printable(name), vertices, interference, geographic)
+    topology = Topology(links, printable(name), vertices, interference, geographic, sense=sense)
     limits.check_size(source, topology.conflict_count, limits.MAX_CONFLICTS, "conflicts")
     limits.check_demands(source, topology)
     return topology
@@ -140,7 +148,7 @@ def _neighbors(source: str, name: str, entries: dict[str, Any]) -> dict[str, Non
     if problem := limits.id_problem(name):
         raise InputError(f"{source}: {problem}")
     where = f"{source}, link {quote(name)}"
-    entry = _table(where, entries[name], ["neighbors", "rate", "weight", "position"])
+    entry = _table(where, entries[name], ["neighbors", "rate", "weight", "position", "sender"])
     listed = entry.get("neighbors", [])
     valid = isinstance(listed, list) and all(type(other) in (str, int) for other in listed)
     _expect(valid, where, "neighbors", 'a list of ids, such as ["a", "b"]')
@@ -170,7 +178,11 @@ def _link(
             _expect(valid, where, "position", "[longitude, latitude] in degrees")
         _expect(valid and len(position) in (2, 3), where, "position", "[x, y] or [x, y, z]")
         position = tuple(map(float, position))
-    return Link(name, neighbors, None if rate is None else float(rate), float(weight), position)
+    sender = entry.get("sender")
+    is_name = isinstance(sender, str) and not limits.id_problem(sender)
+    _expect(sender is None or is_name, where, "sender", "the id of a radio, in quotes")
+    rate = None if rate is None else float(rate)
+    return Link(name, neighbors, rate, float(weight), position, sender)
 
 
 def _is_number(value: Any) -> bool:

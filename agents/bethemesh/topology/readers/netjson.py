@@ -7,8 +7,6 @@ from bethemesh.topology.draft import Draft
 
 
 def recognises(source: Source) -> bool:
-    if not source.is_json:
-        return False
     document = source.document
     typed = str(document.get("type")).casefold() in ("networkgraph", "networkcollection")
     return typed or {"protocol", "metric"} <= document.keys()
@@ -34,7 +32,10 @@ def _graph(document: Object, draft: Draft) -> tuple[list[Node], list[Edge]]:
         draft.name = draft.name or str(graph.get("label") or "")
         earlier = {name for name, _ in nodes}
         nodes += [node for node in nodes_of(graph, "id", draft) if node[0] not in earlier]
-        edges += edges_of(graph, "links", draft)
+        links = edges_of(graph, "links", draft)
+        if str(graph.get("metric")).casefold() == "etx" and draft.reading.uses_quality:
+            links = [(u, v, {"etx": data.get("cost"), **data}) for u, v, data in links]
+        edges += links
 
     # A link may name a router by any of its addresses.
     owner = {

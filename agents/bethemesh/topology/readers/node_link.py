@@ -1,20 +1,45 @@
 """The node-link JSON of networkx and D3."""
 
 from bethemesh.errors import counted
-from bethemesh.topology.cells.attributes import Edge, Node, add_graph
+from bethemesh.topology.cells.attributes import Edge, Node, add_graph, lifted
+from bethemesh.topology.cells.columns import find_roles
 from bethemesh.topology.cells.json_objects import (
     Object,
     by_place,
     edges_of,
+    first_of,
     nodes_of,
     objects_of,
 )
+from bethemesh.topology.cells.records import axes_of
 from bethemesh.topology.cells.source import Source
 from bethemesh.topology.draft import Draft
 
 
 def recognises(source: Source) -> bool:
-    return source.is_json
+    """Claim a list of nodes beside one of edges by `source` and `target`, or with positions."""
+    document = source.document
+    nodes = document.get("nodes", "")
+    if source.reading.sheet is not None or not _are_objects(nodes):
+        return False
+    if lists := [key for key in ("links", "edges") if key in document]:
+        return all(_are_objects(document[key]) and _has_ends(document, key) for key in lists)
+    if source.reading.range_m is None:
+        return False
+    keys = list(dict.fromkeys(key for node in nodes or () for key in lifted(node)))
+    return bool(axes_of(find_roles(keys, source.reading.columns)))
+
+
+def _are_objects(value: object) -> bool:
+    return value is None or (isinstance(value, list) and all(isinstance(v, dict) for v in value))
+
+
+def _has_ends(document: Object, key: str) -> bool:
+    first = first_of(document, key)
+    end = first.get("source", first.get("from"))
+    if "target" not in first and "to" not in first and first.keys() - {"source", "from"}:
+        return False
+    return not first or not (end is None or isinstance(end, dict))
 
 
 def read(source: Source) -> Draft:

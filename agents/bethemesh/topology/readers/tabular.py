@@ -3,24 +3,26 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from bethemesh.errors import counted, listing, quote, suggestion
+from bethemesh.errors import counted, quote, suggestion
 from bethemesh.topology.cells import records
-from bethemesh.topology.cells.columns import find_roles
-from bethemesh.topology.cells.table import Row, Table, is_number, parse_number, take_header
+from bethemesh.topology.cells.columns import MEASURED, NAME_AXES, find_roles, has_ends
+from bethemesh.topology.cells.table import Row, Table, is_number, take_header
 from bethemesh.topology.draft import Draft, Reading
-from bethemesh.topology.limits import MAX_CONFLICTS, MAX_VERTICES, check_size
+from bethemesh.topology.readers import edge_list, positions
 from bethemesh.topology.readers import matrix as matrices
 
 _SEARCHED_ROWS = 50
-_NAME_AXES = "--column x=NAME --column y=NAME (or lat and lon)"
 
 
-def read_table(table: Table, reading: Reading) -> Draft:
+def read_table(table: Table, reading: Reading, mesh: bool = False) -> Draft:
     if not table.rows:
         raise reading.error("there is no data in it. Check that it was saved.")
-    draft = Draft(reading)
+    draft = Draft(reading, mesh)
+    if table.header:  # the format has fixed columns, which the user may override
+        numbered = _numbered(reading, table)
+        return _add_rows(draft, table, _known_columns(table, reading, numbered) | numbered)
     if reading.format == "adjlist":
-        _add_adjacency_list(draft, table)
+        edge_list.add_adjacency_list(draft, table)
         return draft
 
     maybe_matrix = reading.format in (None, "matrix") and not any(reading.columns.values())
@@ -33,25 +35,35 @@ def read_table(table: Table, reading: Reading) -> Draft:
         matrices.add_matrix(draft, table, matrix)
         return draft
     if reading.format == "matrix":
-        raise reading.error(f"{_shape(table)}, but a matrix is square. Check for a missing row.")
+        raise reading.error(f"{table.shape}, but a matrix is square. Check for a missing row.")
 
     roles = roles or _roles_by_shape(draft, table)
     if not table.rows:
         raise reading.error("there is a header, but no data under it. Check that it was saved.")
-    if _holds_edges(roles, reading):
-        _add_edge_list(draft, table, roles)
+    return _add_rows(draft, table, roles)
+
+
+def _known_columns(table: Table, reading: Reading, numbered: Mapping[str, int]) -> dict[str, int]:
+    named = {role: "" if role in numbered else name for role, name in reading.columns.items()}
+    roles = find_roles(table.header, named)
+    for role, name in named.items():
+        if name and role not in roles:
+            advice = suggestion(name, table.header)
+            raise reading.error(f"there is no column {quote(name)} for {role}. {advice}")
+    return roles
+
+
+def _add_rows(draft: Draft, table: Table, roles: Mapping[str, int]) -> Draft:
+    if _holds_edges(roles, draft.reading):
+        edge_list.add_edge_list(draft, table, roles)
     else:
-        _add_positions(draft, table, roles)
+        positions.add_positions(draft, table, roles)
     return draft
-
-
-def _has_ends(roles: Mapping[str, int]) -> bool:
-    return "source" in roles and "target" in roles
 
 
 def _holds_edges(roles: Mapping[str, int], reading: Reading) -> bool:
     wants_positions = reading.format == "positions" or reading.range_m is not None
-    return _has_ends(roles) and not (wants_positions and records.axes_of(roles))
+    return has_ends(roles) and not (wants_positions and records.axes_of(roles))
 
 
 def _numbered(reading: Reading, table: Table) -> dict[str, int]:
@@ -85,7 +97,7 @@ def _roles_by_header(draft: Draft, table: Table) -> dict[str, int] | None:
             raise reading.error(f"there is no column {quote(named[role])} for {role}. {advice}")
         raise reading.error(
             "the columns for edges or positions were not recognised. Name them with "
-            f"--column source=NAME --column target=NAME, or with {_NAME_AXES}."
+            f"--column source=NAME --column target=NAME, or with {NAME_AXES}."
         )
     return None
 
@@ -100,7 +112,7 @@ def _is_header(table: Table, k: int, roles: Mapping[str, int], reading: Reading)
         over_numbers = any(is_number(other.cell(roles[a])) for other in below for a in axes)
         if (worded or over_numbers) and not is_number(row.cell(roles[axes[0]])):
             return True
-    if not _has_ends(roles) or reading.format == "positions":
+    if not has_ends(roles) or reading.format == "positions":
         return False
     ends = [row.cell(roles[end]) for end in ("source", "target")]
     if reading.columns.get("source") or ends[1].casefold() == "target":
@@ -122,11 +134,6 @@ def _note_title(draft: Draft, rows: list[Row]) -> None:
         draft.notices.append(f"Skipped {counted(len(rows), 'line')} of title: {first}.")
 
 
-def _shape(table: Table) -> str:
-    width = max(len(row.cells) for row in table.rows)
-    return f"the table has {counted(len(table.rows), 'row')} of {counted(width, 'column')}"
-
-
 def _roles_by_shape(draft: Draft, table: Table) -> dict[str, int]:
     """Assign the columns of a table that has no header, or one in words that we do not know."""
     reading = draft.reading
@@ -134,12 +141,20 @@ def _roles_by_shape(draft: Draft, table: Table) -> dict[str, int]:
     _skip_title(draft, table)
     if _starts_with_header(table):
         take_header(table, 0, roles)
-    if not (_has_ends(roles) or records.axes_of(roles)) and table.rows:
+    if not (has_ends(roles) or records.axes_of(roles)) and table.rows:
         wants_positions = reading.format == "positions" or reading.range_m is not None
         if wants_positions and reading.format != "edges":
-            roles = _position_columns(draft, table) | roles
+            roles = positions.guess_columns(draft, table) | roles
         else:
-            roles = _edge_columns(draft, table, roles) | roles
+            roles = edge_list.guess_columns(draft, table, roles) | roles
+    elif has_ends(roles) and not table.header:
+        edge_list.guess_value(table, roles)
+    if table.header:
+        named = dict.fromkeys([*reading.columns, *roles], "")
+        found = find_roles(table.header, named).items()
+        roles |= {
+            r: k for r, k in found if r in MEASURED and k not in (roles | {"value": -1}).values()
+        }
     return {role: k for role, k in roles.items() if reading.columns.get(role) != ""}
 
 
@@ -165,155 +180,3 @@ def _starts_with_header(table: Table) -> bool:
         return False
     over_numbers = any(all(is_number(row.cell(k)) for row in rest) for k in range(len(first)))
     return bool(rest and over_numbers) or bool(find_roles(first, {}).keys() & {"id", "rate"})
-
-
-def _position_columns(draft: Draft, table: Table) -> dict[str, int]:
-    reading = draft.reading
-    if table.header:
-        raise reading.error(
-            f"--range needs positions, but the columns are {listing(table.header)}. "
-            f"Drop --range, or name them with {_NAME_AXES}."
-        )
-    width = max(len(row.cells) for row in table.rows)
-    first = [row.cells[0] for row in table.rows]
-    worded = not all(map(is_number, first))
-    counting = all(cell.isdecimal() for cell in first) and len(set(first)) == len(first)
-    if width == 2 and not worded:
-        names = ["x", "y"]
-    elif width in (3, 4) and (worded or counting):
-        names = ["id", "x", "y", "z"][:width]
-    elif width == 3 and not all(cell.isdecimal() for cell in first):
-        names = ["x", "y", "z"]
-    else:
-        raise reading.error(
-            f"--range needs positions, but {_shape(table)} and no header. If these are edges, "
-            "drop --range; if not, number the columns, as in --column x=1 --column y=2."
-        )
-    draft.notices.append(
-        f"There is no header, so the columns were taken as {', '.join(names)}, in metres. "
-        "If not, number them, as in --column lat=2 --column lon=3."
-    )
-    return {name: k for k, name in enumerate(names)}
-
-
-def _edge_columns(draft: Draft, table: Table, given: Mapping[str, int]) -> dict[str, int]:
-    reading, rows = draft.reading, table.rows
-    if reading.format != "edges":
-        _doubt_edges(table, reading, len(given))
-    if table.header:
-        draft.notices.append(f"Took {listing(table.header[:2])} as the two ends of each edge.")
-    elif len(rows) > 1 and len(first := rows[0].cells[:2]) == 2:
-        mentioned = any(cell in first for row in rows[1:] for cell in row.cells[:2])
-        if not mentioned and not any(map(is_number, first)):
-            draft.notices.append(
-                f"Took {listing(first)} in {table.unit} {rows[0].number} as an edge. If that is a "
-                "header, name it with --column source=NAME --column target=NAME."
-            )
-    if 2 not in given.values() and any(len(row.cells) > 2 for row in rows):
-        records.note_edge_weights(draft, table, 2)
-    return {"source": 0, "target": 1}
-
-
-def _doubt_edges(table: Table, reading: Reading, named: int) -> None:
-    """Refuse to take the first two columns as edges where they may well be something else."""
-    rows = table.rows
-    widths = {len(row.cells) for row in rows}
-    if table.header and (max(widths) > 3 or find_roles(table.header[:2], {})):
-        raise reading.error(
-            f"the columns {listing(table.header)} were not recognised. Name them with "
-            f"--column source=NAME --column target=NAME, or with {_NAME_AXES}."
-        )
-    if widths == {1}:
-        raise reading.error(
-            "each line holds one value. An edge needs two, a position two or three."
-        )
-    fractional = [
-        any((parse_number(row.cell(k))[0] or 0) % 1 for row in rows[:1000]) for k in range(3)
-    ]
-    ends = [{row.cell(k) for row in rows} for k in range(2)]
-    if fractional[1] and len(ends[0] & ends[1]) < len(ends[1]) / 2:
-        raise reading.error(
-            "this looks like a table of positions. Give a --range in metres, "
-            "or --format edges if the first two columns are ids."
-        )
-    for row in rows:
-        ragged = table.spaced and 2 in widths and not fractional[2]
-        if len(row.cells) > 3 + named or (
-            len(row.cells) == 3 and not named and (ragged or not is_number(row.cells[2]))
-        ):
-            raise table.error(
-                row,
-                f"{_shape(table)}, which is neither a square matrix nor edges with a weight. "
-                "Put ids with spaces in quotes, give a --range for positions, or give "
-                "--format edges (two ids start each line) or --format adjlist (an id, then its "
-                "neighbours).",
-            )
-
-
-def _add_edge_list(draft: Draft, table: Table, roles: Mapping[str, int]) -> None:
-    check_size(table.source, len(table.rows) / 2, MAX_CONFLICTS, "edges")
-    edges, lone = [], []
-    for row in table.rows:
-        ends = [name for name in (row.cell(roles["source"]), row.cell(roles["target"])) if name]
-        for name in ends or [""]:
-            records.place_of(draft, table, row, name)
-        if len(ends) == 2:
-            edges.append(row)
-        else:
-            lone += ends
-    if lone:
-        draft.notices.append(
-            f"Took {counted(len(lone), 'row')} with one id as a vertex alone: "
-            f"{listing(lone, limit=4)}."
-        )
-    # An `id` beside an edge is mostly a row number; the radios make a better name.
-    if "id" in roles and table.header and "id" not in draft.reading.columns:
-        roles = {r: k for r, k in roles.items() if r != "id" or "link" in table.header[k].lower()}
-    table.rows = edges
-    records.add_edges(draft, table, roles)
-
-
-def _add_adjacency_list(draft: Draft, table: Table) -> None:
-    for row in table.rows:
-        records.place_of(draft, table, row, row.cells[0])
-    for row in table.rows:
-        first, *others = (records.place_of(draft, table, row, cell) for cell in row.cells if cell)
-        draft.connect((first, other) for other in others)
-
-
-def _add_positions(draft: Draft, table: Table, roles: Mapping[str, int]) -> None:
-    if draft.reading.range_m is None:
-        raise draft.reading.error(
-            "this is a table of positions. Give a --range in metres to say which are neighbours."
-        )
-    check_size(table.source, len(table.rows), MAX_VERTICES, "vertices")
-    if "id" not in roles and table.header and draft.reading.columns.get("id") != "":
-        first = {row.cells[0] for row in table.rows} - {""}
-        if 0 not in roles.values() and len(first) == len(table.rows):
-            roles = {**roles, "id": 0}
-    positions = records.read_positions(draft, table, roles)
-    places: list[int | None] = []
-    unplaced, repeated = [], 0
-    for k, (row, position) in enumerate(zip(table.rows, positions, strict=True)):
-        name = row.cell(roles["id"]) if "id" in roles else str(k)
-        if position is None:
-            unplaced.append(name or f"{table.unit} {row.number}")
-            places.append(None)
-            continue
-        place = records.place_of(draft, table, row, name)
-        if place in draft.positions:
-            if draft.positions[place] != position:
-                raise records.repeated_id(table, row, name)
-            repeated += 1
-        draft.positions[place] = position
-        places.append(place)
-    if not draft.positions:
-        raise draft.reading.error(f"no row has a position. Name the columns with {_NAME_AXES}.")
-    if unplaced:
-        draft.notices.append(
-            f"Left out {counted(len(unplaced), 'row')} without a position: "
-            f"{listing(unplaced, limit=4)}."
-        )
-    if repeated:
-        draft.notices.append(f"Merged {counted(repeated, 'repeated row')}.")
-    records.add_vertex_demands(draft, table, roles, places)
