@@ -2,7 +2,7 @@ import pytest
 
 from bethemesh import RunError
 from bethemesh.agent.checkpoint import Progress, Record, Standing
-from bethemesh.agent.journal import Journal, read_journal
+from bethemesh.agent.journal import Contents, Header, Journal, read_journal
 from bethemesh.agent.outbox import Outbox
 from bethemesh.protocol.messages import Ack, Counters, Report, Row, Status, decode
 
@@ -22,7 +22,7 @@ def ack(rows):
 
 def write(path, rounds, stored_behind=None):
     journal, box = Journal(path), Outbox("run", "a")
-    journal.begin(12.5, {}, {"a": box})
+    journal.begin(Header(epoch=12.5), Contents(), {"a": box})
     for round in range(rounds):
         box.add(record(round))
         journal.add("a", record(round), Counters(sent=round))
@@ -38,7 +38,7 @@ def test_a_journal_cut_anywhere_gives_a_whole_earlier_checkpoint(tmp_path):
     whole, seen = path.read_bytes(), set()
     for size in range(len(whole) + 1):
         path.write_bytes(whole[:size])
-        if saved := read_journal(path)[1].get("a"):
+        if saved := read_journal(path).links.get("a"):
             last = len(saved.rows) - 1
             assert saved.last == record(last)._replace(row=None)
             assert saved.rows == [record(round).row for round in range(last + 1)]
@@ -49,7 +49,8 @@ def test_a_journal_cut_anywhere_gives_a_whole_earlier_checkpoint(tmp_path):
 def test_a_journal_stays_small_and_still_holds_what_is_not_stored(tmp_path):
     path = tmp_path / "a.journal"
     write(path, 12_000, stored_behind=100)
-    epoch, saved = read_journal(path)
+    found = read_journal(path)
+    epoch, saved = found.header.epoch, found.links
     assert path.stat().st_size < 1_200_000
     assert (epoch, saved["a"].counters.sent) == (12.5, 11_999)
     assert saved["a"].rows[-101:] == [record(round).row for round in range(11_899, 12_000)]

@@ -5,19 +5,26 @@ from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from zlib import crc32
 
 from pydantic import Field, model_validator
 from pydantic_core import from_json, to_json
 
+from bethemesh.agent.rounds import default_rounds
 from bethemesh.algorithms.registry import find_algorithm
 from bethemesh.errors import InputError, listing
 from bethemesh.faults.fate import LinkFaults
-from bethemesh.protocol.broker import Broker
+from bethemesh.protocol.broker import Broker, ClientName
+from bethemesh.protocol.messages import Terms
 from bethemesh.protocol.model import Model
 from bethemesh.protocol.settings import LinkConfig, Rules, Seconds
+from bethemesh.protocol.terms import PATIENCE, own_terms, terms_of
 from bethemesh.protocol.topics import RUN_ID_PATTERN, check_run_id, escape
 
 MAX_FILE_BYTES = 64 << 20
+
+# These name a journal even at their defaults, so that one from the first release is found.
+_FIRST_RULES = {"algorithm", "rounds", "alpha", "beta", "max_intensity", "mode"}
 
 
 class HostConfig(Model):
@@ -35,6 +42,11 @@ class HostConfig(Model):
     """Keep answering neighbours and the coordinator after the last round, until stopped."""
     epoch: float | None = None
     """The wall-clock time from which traces count. None means the agent's own first start."""
+    client: ClientName = "paho"
+    node: int | None = None
+    """The node of a cluster to try first. None chooses by the link's id."""
+    spare_round: bool = False
+    """The last round is made only in case the network needs it."""
 
     @model_validator(mode="after")
     def _check_rates(self) -> Self:
@@ -53,12 +65,14 @@ class HostConfig(Model):
         weight: float,
         state_dir: Path | None,
         rate: float | None = None,
+        client: str = "paho",
         **options: Any,
     ) -> Self:
         """Return one link's configuration from the options that a person typed."""
         rules = Rules.checked({**options, "start_timeout": options.get("timeout")})
+        spare_round = rules.algorithm == "bas-clique" and not rules.measures
         if find_algorithm(rules.algorithm).goal == "rates" and not rules.measures:
-            rules = rules.model_copy(update={"rounds": None})
+            rules = rules.model_copy(update={"rounds": 2 if spare_round else None})
         own = {"id": link, "neighbors": neighbors, "rate": rate, "weight": weight}
         home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
         return cls.checked(
@@ -68,8 +82,34 @@ class HostConfig(Model):
                 "rules": rules,
                 "links": [LinkConfig.checked(own)],
                 "state_dir": state_dir or home / "bethemesh",
+                "client": client,
+                "spare_round": spare_round,
             }
         )
+
+    @property
+    def is_launched(self) -> bool:
+        """Whether a launcher started the process, which then ends with the launcher's host."""
+        return self.epoch is not None
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether neighbours keep in lock step and drop nobody, and so stay within one round."""
+        return self.rules.mode == "sync" and not self.rules.drops_silent
+
+    @property
+    def terms(self) -> Terms:
+        goal = find_algorithm(self.rules.algorithm).goal
+        return terms_of(self.rules, goal, self.rules.last_round(goal, default_rounds(self.rules)))
+
+    def own_terms(self, link: LinkConfig) -> Terms:
+        return own_terms(find_algorithm(self.rules.algorithm).goal, link.rate, link.weight)
+
+    @property
+    def first_node(self) -> int:
+        link = self.links[0].id
+        by_id = int(link) if link.isdecimal() else crc32(link.encode())
+        return by_id if self.node is None else self.node
 
     @property
     def client_id(self) -> str:
@@ -77,8 +117,9 @@ class HostConfig(Model):
 
     @property
     def journal_path(self) -> Path:
-        """Named after all that decides the result, so that no other run can resume from it."""
-        rules = self.rules.model_dump(exclude={"period", "timeout", "start_timeout", "on_silence"})
+        """Named after all that decides the result, so that other options never resume from it."""
+        changed = self.rules.model_dump(exclude_defaults=True).keys()
+        rules = self.rules.model_dump(include=(_FIRST_RULES | changed) - PATIENCE)
         digest = sha256(to_json([rules, self.links])).hexdigest()[:16]
         return self.state_dir / f"{self.run}-{digest}.journal"
 

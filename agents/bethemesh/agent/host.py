@@ -1,7 +1,6 @@
 """The asyncio shell: connects the agents of one process to the broker, the clock and the disk."""
 
 import asyncio
-import logging
 import os
 import time
 from collections.abc import Callable, Coroutine, Iterable
@@ -12,50 +11,41 @@ from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.config import HostConfig
 from bethemesh.agent.core import Action
 from bethemesh.agent.endpoint import Endpoint
-from bethemesh.agent.journal import Journal, read_journal
-from bethemesh.agent.outbox import Outbox
-from bethemesh.errors import RunError
+from bethemesh.agent.gate import Gate, Ruling
+from bethemesh.agent.journal import Journal
+from bethemesh.agent.observer import Observer
+from bethemesh.agent.outbox import Outbox, SpareRoundOutbox
+from bethemesh.agent.recovery import recover
+from bethemesh.errors import RunError, quote
 from bethemesh.protocol.air import Reading, Setting
-from bethemesh.protocol.messages import Ack, State, Will, decode, encode
+from bethemesh.protocol.messages import Ack, State, Status, Will, decode, encode
 from bethemesh.protocol.topics import topic
-from bethemesh.transport.client import Received
-from bethemesh.transport.connection import Identity
+from bethemesh.transport.connection import Identity, Received
 from bethemesh.transport.session import Session
-
-log = logging.getLogger("bethemesh.agent")
 
 T = TypeVar("T")
 
-
-class Observer:
-    """Whoever started the process. It may watch and delay, but has no say in any value."""
-
-    def ready(self) -> None:
-        """The process is connected and subscribed."""
-
-    def entering(self, link: str, round: int) -> None:
-        """The link's checkpoint of this round is safe, and it is about to publish."""
-
-    def progress(self, round: int) -> None:
-        """Called every report interval with the round of the slowest link."""
-
-    def finished(self) -> None:
-        """Every link has completed its last round."""
-
-    def stored(self) -> None:
-        """The coordinator has every link's whole trace."""
+_BEHIND = (
+    "Link {} has lost rounds that it had published, as after a power cut. It catches up from its "
+    "neighbours' newest values, so the run is no longer the lock-step one."
+)
 
 
 class Host:
-    def __init__(self, config: HostConfig, observer: Observer | None = None) -> None:
+    """With `fresh`, the agents start from nothing although they have a journal."""
+
+    def __init__(
+        self, config: HostConfig, observer: Observer | None = None, fresh: bool = False
+    ) -> None:
         self._config = config
         self._observer = observer or Observer()
-        self._journal = Journal(config.journal_path)
-        epoch, saved = read_journal(config.journal_path)
-        epoch = epoch or config.epoch or time.time()
-        self._zero = time.monotonic() - max(0.0, time.time() - epoch)
+        self._journal = Journal(config.journal_path, durable=not config.is_launched)
+        header, found = recover(config, fresh)
+        self._life, self._zero = header.life, header.monotonic
+        self._strict = config.is_strict
 
         run = config.run
+        self._gates: dict[str, Gate] = {}
         self.endpoints: dict[str, Endpoint] = {}
         self._outboxes: dict[str, Outbox] = {}
         self._state_topics = {link.id: topic(run, "state", link.id) for link in config.links}
@@ -63,7 +53,7 @@ class Host:
         self._air_topics = {topic(run, "air", k.id): k.id for k in config.links if config.rules.air}
         self._listeners: dict[str, tuple[str, list[Endpoint]]] = {}
         for link in config.links:
-            own = saved.get(link.id)
+            own = found.links.get(link.id)
             self.endpoints[link.id] = endpoint = Endpoint(
                 run,
                 link,
@@ -72,7 +62,10 @@ class Host:
                 own.last if own else None,
                 own.counters if own else None,
             )
-            self._outboxes[link.id] = outbox = Outbox(run, link.id)
+            partners = found.partners.setdefault(link.id, {})
+            self._gates[link.id] = Gate(config, link, endpoint.agent, header.life, partners)
+            outbox = (SpareRoundOutbox if config.spare_round else Outbox)(run, link.id)
+            self._outboxes[link.id] = outbox
             if own:
                 outbox.rows.extend(own.rows)
                 outbox.events.extend(own.events)
@@ -80,7 +73,7 @@ class Host:
                 self._listeners.setdefault(topic(run, "state", other), (other, []))[1].append(
                     endpoint
                 )
-        self._journal.begin(epoch, saved, self._outboxes)
+        self._journal.begin(header, found, self._outboxes)
 
         first = config.links[0].id
         will = Will(v=1, run=run, link=first, links=list(self.endpoints))
@@ -88,8 +81,18 @@ class Host:
             config.client_id,
             [(name, 0) for name in (*self._listeners, *self._control_topics, *self._air_topics)],
             (topic(run, "will", first), encode(will)),
+            config.first_node,
         )
-        self._session = Session(config.broker, identity, self._on_messages, self._on_online)
+        self._session = Session(
+            config.broker,
+            identity,
+            self._on_messages,
+            self._on_online,
+            client=config.client,
+            timeout_s=config.rules.timeout_s,
+        )
+        self.refusal: str | None = None
+        """Why the coordinator will not store the trace."""
         self._over = asyncio.Event()
         self._error: Exception | None = None
         self._started = False
@@ -105,6 +108,17 @@ class Host:
     def stored(self) -> bool:
         """Whether the coordinator has every link's whole trace."""
         return not self._unstored
+
+    @property
+    def broker_url(self) -> str:
+        return self._session.dialer.node.url
+
+    def statuses(self) -> dict[str, Status]:
+        return {link: endpoint.status(self._now()) for link, endpoint in self.endpoints.items()}
+
+    def disputes(self) -> list[str]:
+        """Return a sentence for each neighbour of which we heard only a stranger."""
+        return [text for gate in self._gates.values() for text in gate.disputes()]
 
     async def run(self) -> None:
         """Return when the run is over for this process; raise RunError if it cannot finish."""
@@ -130,7 +144,8 @@ class Host:
     def _on_online(self, online: bool) -> None:
         now = self._now()
         if self._started:
-            log.info("Regained the broker." if online else "Lost the broker; trying again.")
+            if online:
+                self._observer.reconnected()
             self._actions += [(e, e.set_online(online, now)) for e in self.endpoints.values()]
         else:
             self._started = True
@@ -146,7 +161,8 @@ class Host:
                 sender, endpoints = listening
                 state = decode(State, payload, run, sender)
                 for endpoint in endpoints:
-                    self._actions.append((endpoint, endpoint.receive(state, now)))
+                    if state is None or self._lets_in(endpoint, state, now):
+                        self._actions.append((endpoint, endpoint.receive(state, now)))
             elif (link := self._control_topics.get(name)) is not None:
                 self._on_ack(decode(Ack, payload, run, link), now)
             elif (link := self._air_topics.get(name)) is not None:
@@ -158,9 +174,33 @@ class Host:
                 self._actions.append((endpoint, endpoint.on_timer(now)))
         self._carry_out(now)
 
+    def _lets_in(self, endpoint: Endpoint, state: State, now: float) -> bool:
+        link = endpoint.agent.id
+        gate = self._gates[link]
+        if (ruling := gate.judge(state)) is Ruling.ADMIT:
+            return True
+        if ruling is Ruling.ADOPT:
+            self._journal.add_partner(link, state.link, state.life)
+            return True
+        if ruling is Ruling.LEAVE:
+            self._conclude(link, now)
+        elif greeting := gate.greet(state.link, ruling is Ruling.ASK, now):
+            # It repeats a state that is in the journal, so it may go out at once.
+            self._session.publish(self._state_topics[link], encode(greeting))
+            endpoint.counters.sent += 1
+        if ruling is Ruling.REFUSE:
+            endpoint.counters.rejected += 1
+            self._observer.warn(f"Link {quote(link)}: {gate.objections[state.link]}.")
+        return False
+
     def _on_ack(self, ack: Ack | None, now: float) -> None:
-        if ack is None:
+        if ack is None or ack.life not in ("", self._life):
             return
+        if ack.refusal is not None:
+            self.refusal = f"The coordinator does not take the trace. {ack.refusal}"
+            self._observer.warn(self.refusal)
+            return
+        self.refusal = None
         outbox = self._outboxes[ack.link]
         if outbox.acknowledge(ack):
             self._report([ack.link], now)
@@ -192,6 +232,9 @@ class Host:
     def _carry_out(self, now: float) -> None:
         """Store, then publish: a neighbour must never hold a value that a restart could undo."""
         batch, self._actions = self._actions, []
+        if self._error is not None:
+            self._session.flush()
+            return
         wake_at = self._report_at
         states: list[State] = []
         settings: list[Setting] = []
@@ -201,6 +244,8 @@ class Host:
                 if isinstance(action, Record):
                     self._outboxes[endpoint.agent.id].add(action)
                     self._journal.add(endpoint.agent.id, action, endpoint.counters)
+                    if self._strict and action.row and "-" in action.row.lags:
+                        self._observer.warn(_BEHIND.format(quote(endpoint.agent.id)))
                 elif isinstance(action, Setting):
                     settings.append(action)
                 else:
@@ -208,7 +253,8 @@ class Host:
         self._journal.flush(self._outboxes)
         for state in states:
             self._observer.entering(state.link, state.round)
-            self._session.publish(self._state_topics[state.link], encode(state))
+            payload = encode(self._gates[state.link].stamp(state))
+            self._session.publish(self._state_topics[state.link], payload)
             if state.done or state.failed is not None:
                 self._conclude(state.link, now)
         for setting in settings:
@@ -236,7 +282,8 @@ class Host:
 
     def _report(self, links: Iterable[str], now: float) -> None:
         for link in links if self._session.online else ():
-            payload = self._outboxes[link].report(self.endpoints[link].status(now, os.getpid()))
+            status = self.endpoints[link].status(now, os.getpid())
+            payload = self._outboxes[link].report(status, self._gates[link].mark)
             self._session.publish(topic(self._config.run, "trace", link), payload, qos=1)
 
     def _leave_if_free(self, now: float) -> None:
@@ -244,7 +291,8 @@ class Host:
             return
         if self._released_at is None:
             self._released_at = now
-        if self.stored or now - self._released_at > self._config.rules.start_timeout_s:
+        has_waited = now - self._released_at > self._config.rules.start_timeout_s
+        if self.stored or self.refusal or has_waited:
             self._end(None)
 
     def _end(self, error: Exception | None) -> None:

@@ -3,17 +3,26 @@
 import asyncio
 import logging
 import signal
+from collections.abc import Callable
 
 from bethemesh.agent.config import HostConfig
-from bethemesh.agent.host import Host, Observer, log, run_loop
+from bethemesh.agent.host import Host, run_loop
+from bethemesh.agent.observer import Observer
+from bethemesh.agent.recovery import log
 from bethemesh.errors import RunError, listing, quote
+from bethemesh.protocol.waiting import WaitingLog
+
+Entering = Callable[[str, int], None]
 
 
 class _Narrator(Observer):
     host: Host
 
-    def __init__(self, config: HostConfig) -> None:
+    def __init__(self, config: HostConfig, entering: Entering | None) -> None:
         self._config = config
+        self._entering = entering
+        self._waiting = WaitingLog(log, config.rules.timeout_s)
+        self._warned: set[str] = set()
 
     def ready(self) -> None:
         round = min(endpoint.agent.round for endpoint in self.host.endpoints.values())
@@ -21,9 +30,24 @@ class _Narrator(Observer):
             "Link %s of run %s is connected to %s%s.",
             listing(self.host.endpoints),
             quote(self._config.run),
-            self._config.broker.url,
+            self.host.broker_url,
             f", and resumes at round {round}" if round else "",
         )
+
+    def entering(self, link: str, round: int) -> None:
+        if self._entering is not None:
+            self._entering(link, round)
+
+    def reconnected(self) -> None:
+        log.info("Regained the broker at %s.", self.host.broker_url)
+
+    def progress(self, round: int) -> None:
+        self._waiting.update(self.host.statuses())
+
+    def warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            log.warning("%s", text)
 
     def finished(self) -> None:
         for link, endpoint in self.host.endpoints.items():
@@ -36,15 +60,18 @@ class _Narrator(Observer):
                 log.warning("The rates of %s cannot be carried together.", listing(overloaded))
 
 
-def serve(config: HostConfig) -> None:
-    """Run until the links are done, logging to standard error."""
+def serve(config: HostConfig, entering: Entering | None = None, fresh: bool = False) -> None:
+    """Run until the links are done, logging to standard error.
+
+    `entering` is called before a link publishes a round, and may hold it up.
+    """
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    run_loop(_serve(config))
+    run_loop(_serve(config, entering, fresh))
 
 
-async def _serve(config: HostConfig) -> None:
-    narrator = _Narrator(config)
-    narrator.host = host = Host(config, narrator)
+async def _serve(config: HostConfig, entering: Entering | None, fresh: bool) -> None:
+    narrator = _Narrator(config, entering)
+    narrator.host = host = Host(config, narrator, fresh)
     running = asyncio.create_task(host.run())
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, running.cancel)
@@ -54,5 +81,9 @@ async def _serve(config: HostConfig) -> None:
         running.result()
     elif not all(endpoint.agent.done for endpoint in host.endpoints.values()):
         raise RunError(f"The agent was stopped early. {kept}, and the same command resumes.")
+    if disputes := host.disputes():
+        raise RunError(f"{disputes[0]} Start every agent with the same settings, and --fresh.")
+    if host.refusal and not host.stored:
+        raise RunError(f"{host.refusal} {kept}, and the same command delivers it.")
     if not host.stored:
         log.warning("No coordinator took the trace. %s, and the same command delivers it.", kept)

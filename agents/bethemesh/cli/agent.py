@@ -7,6 +7,7 @@ from typer import Option
 
 from bethemesh.cli.options import (
     BrokerOptions,
+    ClientOption,
     RuleOptions,
     RunIdOption,
     external_broker,
@@ -30,6 +31,11 @@ def agent(
         Path | None,
         Option(metavar="DIR", help="For its journal. [default: ~/.local/state/bethemesh]"),
     ] = None,
+    fresh: Annotated[
+        bool,
+        Option("--fresh", help="Start from round 0, and discard the journal of these options."),
+    ] = False,
+    client: ClientOption = "paho",
     config: Annotated[
         Path | None, Option(metavar="FILE", help="Take all settings from this JSON file instead.")
     ] = None,
@@ -39,13 +45,13 @@ def agent(
     from bethemesh.agent.standalone import serve
 
     if config is not None:
-        serve(read_host_config(config))
+        serve(read_host_config(config), fresh=fresh)
     elif link is None:
         raise InputError("Name the link with --link ID, or give --config FILE.")
     else:
         broker = external_broker(connection)
-        serve(
-            HostConfig.by_hand(
-                run_id, broker, link, neighbor or [], weight, state_dir, **given(options)
-            )
+        settings = {"client": client, **given(options)}
+        own = HostConfig.by_hand(
+            run_id, broker, link, neighbor or [], weight, state_dir, **settings
         )
+        serve(own, fresh=fresh)

@@ -19,6 +19,9 @@ OutOption = Annotated[
 RunIdOption = Annotated[
     str, Option(metavar="ID", help="The name that a run's agents and coordinator share.")
 ]
+ClientOption = Annotated[
+    str, Option(metavar="paho|aiomqtt", help="The agents' MQTT library. paho is the faster.")
+]
 AlgorithmOption = Annotated[
     str,
     Option(
@@ -103,8 +106,13 @@ class BrokerOptions:
     """How to reach the broker."""
 
     broker: Annotated[
-        str, Option(metavar="URL", help="embedded, mqtt://HOST:PORT or mqtts://HOST:PORT.")
-    ] = "embedded"
+        list[str] | None,
+        Option(
+            metavar="URL",
+            help="mqtt://HOST:PORT, mqtts://, ws:// or wss://. Repeat it for the nodes of one "
+            "cluster. [default for run: embedded]",
+        ),
+    ] = None
     username: Annotated[
         str | None, Option(metavar="NAME", envvar="BETHEMESH_USERNAME", help="The broker's user.")
     ] = None
@@ -114,6 +122,12 @@ class BrokerOptions:
     ] = None
     ca_file: Annotated[
         Path | None, Option(metavar="FILE", help="Trust this CA instead of the system's.")
+    ] = None
+    cert_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Show the broker this client certificate.")
+    ] = None
+    key_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Its key, unless that file holds it too.")
     ] = None
 
 

@@ -8,6 +8,7 @@ from typer import Exit, Option
 from bethemesh.cli.network import NetworkOptions
 from bethemesh.cli.options import (
     BrokerOptions,
+    ClientOption,
     JsonFlag,
     OutOption,
     PageOptions,
@@ -30,6 +31,10 @@ def run(
     links_per_process: Annotated[
         int, Option(metavar="K", help="Host K agents in each process.")
     ] = 1,
+    client: ClientOption = "paho",
+    brokers: Annotated[
+        int, Option(metavar="N", help="Make the embedded broker a cluster of 3 or 5 nodes.")
+    ] = 1,
     out: OutOption = None,
     json: JsonFlag = False,
 ) -> None:
@@ -51,7 +56,15 @@ def run(
         signal.signal(number, signal.default_int_handler)
     try:
         with ProgressBar("rounds", plan.settings.rounds or 1) as bar:
-            result = launch(plan, out, broker=broker, page=page.address, watcher=bar)
+            result = launch(
+                plan,
+                out,
+                broker=broker,
+                client=client,
+                brokers=brokers,
+                page=page.address,
+                watcher=bar,
+            )
     except Interrupted as interruption:
         result = interruption.result
     show_result(result, json, already_said=plan.warnings)

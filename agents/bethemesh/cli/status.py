@@ -31,7 +31,7 @@ def status(
 
     if bundle is None:
         roster = Roster(run=check_run_id(run_id), broker=external_broker(connection))
-    elif connection.broker != BrokerOptions.broker or run_id != "default":
+    elif connection.broker or run_id != "default":
         raise InputError("A bundle names its own broker and run. Leave out --broker and --run-id.")
     else:
         roster = Roster.read(bundle)

@@ -3,14 +3,15 @@
 import asyncio
 from collections.abc import Callable
 from time import monotonic
+from typing import Any
 
+from bethemesh.coordinator.roll import Roll
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.messages import Ack, Report, Status, Will, decode, encode
 from bethemesh.protocol.topics import every_link, parse, topic
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.store import TraceStore
-from bethemesh.transport.client import Received
-from bethemesh.transport.connection import Identity
+from bethemesh.transport.connection import Identity, Received
 from bethemesh.transport.session import Session
 
 # Reports that arrive this close together share one fsync.
@@ -18,7 +19,7 @@ _COMMIT_DELAY_S = 0.01
 _STATUS_SAVE_S = 10.0
 
 
-def _rows_of(done: Status, folder: RunFolder) -> int:
+def rows_of(done: Status, folder: RunFolder) -> int:
     """A link that left for good has no row for the round in which it did."""
     return done.round + (done.round == folder.last_round)
 
@@ -44,28 +45,35 @@ class Collector:
         self.complete = {
             link
             for link, status in self.statuses.items()
-            if status.phase == "done" and store.next_round[link] >= _rows_of(status, folder)
+            if status.phase == "done" and store.next_round[link] >= rows_of(status, folder)
         }
         """Links that are done, and whose whole trace is stored."""
         self.online_since: float | None = None
+        self.connected = asyncio.Event()
+        """Set once the broker has taken us."""
+        self.roll = Roll(folder, store)
         self._store = store
         self._agents_leave = agents_leave
         self._run = run = folder.manifest.run
         self._links = folder.topology.index
-        self._on_ready: Callable[[], None] | None = on_ready
-        self._unanswered: dict[str, bool] = {}
+        self._on_ready = on_ready
+        self._unanswered: dict[str, Report] = {}
         self._saved_at = monotonic()
         self._wake = asyncio.Event()
         identity = Identity(
             f"bethemesh-{run}-coordinator",
             [(every_link(run, "trace"), 1), (every_link(run, "will"), 0)],
         )
-        self._session = Session(broker, identity, self._on_messages, self._on_online)
+        # Others' silence counts here only after the timeout for starting, so ours may last as long.
+        timeout_s = folder.settings.start_timeout_s
+        self.session = Session(
+            broker, identity, self._on_messages, self._on_online, timeout_s=timeout_s
+        )
 
     async def run(self, until: asyncio.Event, patience_s: float, outage_s: float) -> None:
         """Collect until the event is set; raise RunError if the broker stays away."""
         tasks = [
-            asyncio.create_task(self._session.run(until, patience_s, outage_s)),
+            asyncio.create_task(self.session.run(until, patience_s, outage_s)),
             asyncio.create_task(self._keep_answering()),
         ]
         try:
@@ -77,9 +85,9 @@ class Collector:
 
     def _on_online(self, online: bool) -> None:
         self.online_since = monotonic() if online else None
-        if online and self._on_ready is not None:
+        if online and not self.connected.is_set():
+            self.connected.set()
             self._on_ready()
-            self._on_ready = None
 
     def _on_messages(self, received: Received) -> None:
         for name, payload in received:
@@ -94,11 +102,19 @@ class Collector:
 
     def _take(self, report: Report) -> None:
         link = report.link
-        self._store.add(link, report.rows, report.events)
+        if reason := self.roll.objection(report):
+            # An agent of the first release would take any answer for an acknowledgement.
+            if report.mark is not None:
+                self._send(report, rows=0, events=0, refusal=reason)
+            return
+        # Until it has a row, an agent may still give way to one that was started correctly.
+        if report.rows or report.status.phase == "done" or link in self._store.marks:
+            self._store.keep_mark(link, report.mark)
+            self._store.add(link, report.rows, report.events)
         self.statuses[link] = report.status
         self.reported_at[link] = monotonic()
         self.vanished.discard(link)
-        self._unanswered[link] = report.status.phase == "done" and not report.backlog
+        self._unanswered[link] = report
         self._wake.set()
 
     async def _keep_answering(self) -> None:
@@ -111,22 +127,24 @@ class Collector:
     def _answer(self) -> None:
         store = self._store
         store.commit()
+        whole = {
+            k for k, r in self._unanswered.items() if r.status.phase == "done" and not r.backlog
+        }
         # A link that is told "complete" may exit, so its last status must survive our restart.
-        ending = any(last and link not in self.complete for link, last in self._unanswered.items())
-        if (ending and self._agents_leave) or monotonic() - self._saved_at > _STATUS_SAVE_S:
+        is_ending = self._agents_leave and not whole <= self.complete
+        if is_ending or monotonic() - self._saved_at > _STATUS_SAVE_S:
             store.save_statuses()
             self._saved_at = monotonic()
-        for link, is_last in self._unanswered.items():
-            if is_last:
-                self.complete.add(link)
-            ack = Ack(
-                v=1,
-                run=self._run,
-                link=link,
-                rows=store.next_round[link],
-                events=store.next_event[link],
-                complete=is_last,
-            )
-            self._session.publish(topic(self._run, "control", link), encode(ack))
+        self.complete |= whole
+        for link, report in self._unanswered.items():
+            rows, events = store.next_round[link], store.next_event[link]
+            self._send(report, rows=rows, events=events, complete=link in whole)
         self._unanswered.clear()
-        self._session.flush()
+
+    def _send(self, report: Report, **answer: Any) -> None:
+        link, life = report.link, report.mark.life if report.mark else ""
+        ack = Ack(
+            v=1, run=self._run, link=link, life=life, last_round=self.folder.last_round, **answer
+        )
+        self.session.publish(topic(self._run, "control", link), encode(ack))
+        self.session.flush()

@@ -12,14 +12,13 @@ from pydantic import Field
 from pydantic_core import from_json
 
 from bethemesh.errors import InputError, links_named, listing, quote
-from bethemesh.protocol.broker import Broker
+from bethemesh.protocol.broker import LOGIN_FILES, Broker
 from bethemesh.protocol.messages import Report, Status, decode
 from bethemesh.protocol.model import Model
 from bethemesh.protocol.topics import every_link, parse
 from bethemesh.topology.cells.files import decode as decode_text
 from bethemesh.topology.cells.files import read_bytes
-from bethemesh.transport.client import Received
-from bethemesh.transport.connection import Identity
+from bethemesh.transport.connection import Identity, Received
 from bethemesh.transport.session import Session
 
 # A neighbour that is asked answers within this time, and one that waits resends as often.
@@ -55,7 +54,7 @@ class Roster(Model):
                 "run `docker-compose exec coordinator bethemesh status /bethemesh`."
             )
         roster = cls.checked(read_json(path), str(path))
-        files = {key: getattr(roster.broker, key) for key in ("password_file", "ca_file")}
+        files = {key: getattr(roster.broker, key) for key in LOGIN_FILES}
         moved = {key: folder / file for key, file in files.items() if file}
         return roster.model_copy(update={"broker": roster.broker.model_copy(update=moved)})
 
@@ -165,8 +164,9 @@ async def survey(roster: Roster, listen_s: float) -> Survey:
                 each = seen.setdefault(link, Sighting(report.status, now, report.status, now))
                 each.last, each.last_at = report.status, now
 
-    def on_online(_: bool) -> None:
-        asyncio.get_running_loop().call_later(listen_s, over.set)
+    def on_online(online: bool) -> None:
+        if online:
+            asyncio.get_running_loop().call_later(listen_s, over.set)
 
     identity = Identity(
         f"bethemesh-status-{secrets.token_hex(4)}", [(every_link(roster.run, "trace"), 0)]

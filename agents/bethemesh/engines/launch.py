@@ -3,10 +3,12 @@
 import os
 
 from bethemesh.algorithms.registry import BASELINES
+from bethemesh.engines.conclude import conclude
+from bethemesh.engines.mqtt.wiring import Wiring
 from bethemesh.engines.watcher import INTERRUPTED, Outcome, Watcher
-from bethemesh.errors import InputError
+from bethemesh.errors import InputError, RunError
 from bethemesh.planning.plan import Plan
-from bethemesh.protocol.broker import Broker
+from bethemesh.protocol.broker import Broker, check_client
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult, Timing
 
@@ -24,43 +26,45 @@ def launch(
     out: str | os.PathLike[str] | None = None,
     *,
     broker: Broker | None = None,
+    client: str = "paho",
+    brokers: int = 1,
     page: tuple[str, int] | None = None,
     watcher: Watcher | None = None,
     with_optimum: bool = True,
 ) -> RunResult:
     """Run to the end. A run that starts but cannot finish gives an incomplete result.
 
-    `broker` None is the embedded one, and `page` is where to serve the live page.
+    `broker` None is the embedded one, with `brokers` nodes. `client` is the agents' MQTT library,
+    and `page` is where to serve the live page.
     """
-    _check_engine(plan, broker, page)
+    wiring = Wiring(broker, brokers, check_client(client), page)
+    _check_engine(plan, wiring)
     address = None if plan.settings.engine == "sim" else broker.url if broker else "embedded"
     folder = plan.new_folder(out, address)
     try:
-        outcome = _carry_out(plan, folder, watcher or Watcher(), broker, page)
+        with folder.room_for_result():
+            outcome = _carry_out(plan, folder, watcher or Watcher(), wiring)
     except KeyboardInterrupt:
         outcome = Outcome(INTERRUPTED, Timing())
+    except RunError as error:
+        # A full disk, say. What was stored before it still has a result.
+        if not (folder.trace_path.exists() and any(folder.rows())):
+            raise
+        outcome = Outcome(str(error), Timing())
 
-    from bethemesh.verdict.summary import summarize
-
-    result = summarize(folder, *outcome, with_optimum=with_optimum)
-    folder.write_result(result)
+    result = conclude(folder, *outcome, with_optimum)
     if outcome.problem == INTERRUPTED:
         raise Interrupted(result)
     return result
 
 
-def _check_engine(plan: Plan, broker: Broker | None, page: tuple[str, int] | None) -> None:
+def _check_engine(plan: Plan, wiring: Wiring) -> None:
     settings = plan.settings
     if settings.engine == "sim":
-        if broker or page:
-            flag = "--broker" if broker else "--dashboard"
+        if flag := wiring.first_flag():
             raise InputError(f"{flag} is for --engine mqtt. The simulator has only virtual time.")
         return
-    if broker and any(event.action == "kill-broker" for event in plan.scenario.events):
-        raise InputError(
-            f"The scenario kills the broker, but the one at {broker.url} is not ours to kill. "
-            "Use the embedded broker."
-        )
+    wiring.check(plan.scenario)
     if settings.algorithm.startswith("__main__:"):
         raise InputError(
             "Agents are separate processes, and cannot see a class in the main script or notebook. "
@@ -71,13 +75,7 @@ def _check_engine(plan: Plan, broker: Broker | None, page: tuple[str, int] | Non
     check_room(len(plan.topology), settings.links_per_process)
 
 
-def _carry_out(
-    plan: Plan,
-    folder: RunFolder,
-    watcher: Watcher,
-    broker: Broker | None,
-    page: tuple[str, int] | None,
-) -> Outcome:
+def _carry_out(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring) -> Outcome:
     if plan.settings.algorithm in BASELINES:
         from bethemesh.engines.medium import run_medium
 
@@ -90,7 +88,7 @@ def _carry_out(
     from bethemesh.engines.mqtt.launcher import NotStartedError, run_mqtt
 
     try:
-        return run_mqtt(plan, folder, watcher, broker, page)
+        return run_mqtt(plan, folder, watcher, wiring)
     except NotStartedError as refusal:
         folder.discard_if_empty()
         raise refusal.cause from None

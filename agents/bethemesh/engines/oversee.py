@@ -1,24 +1,30 @@
 """Runs the coordinator: the collector, and the live page if it is wanted."""
 
 import asyncio
+import logging
 import signal
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from math import inf
-from time import monotonic
 
 from bethemesh.coordinator.collector import Collector
-from bethemesh.errors import RunError, listing, quote
+from bethemesh.coordinator.ending import Watch, problem_of
+from bethemesh.engines.conclude import conclude
+from bethemesh.errors import RunError
 from bethemesh.protocol.broker import Broker
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult, Timing
 from bethemesh.runfolder.store import TraceStore
+from bethemesh.transport.trials import delays_packets
 
 Address = tuple[str, int]
 OnReady = Callable[[str | None], None]
 """Called once the broker has taken us, with the live page's address if there is one."""
 
 _POLL_S = 0.05
+_UNHURRIED_S = 0.04
+_FEW_ROUNDS = 10
+_AUDITED_UPDATES = 1_000_000
 
 
 @asynccontextmanager
@@ -37,7 +43,23 @@ async def _coordinator(
             from bethemesh.pages.live.server import live_page
 
             url = await stack.enter_async_context(live_page(collector, *page))
+        if folder.manifest.broker != "embedded":
+            stack.callback(asyncio.create_task(_check_pace(collector)).cancel)
         yield collector, store, stop
+
+
+async def _check_pace(collector: Collector) -> None:
+    """Warn of a broker that slows the rounds. A paced or short run does not feel it."""
+    settings, dialer = collector.folder.settings, collector.session.dialer
+    if settings.period_s >= _UNHURRIED_S or collector.folder.last_round < _FEW_ROUNDS:
+        return
+    await collector.connected.wait()
+    if await delays_packets(dialer):
+        with suppress(RunError):
+            collector.folder.add_warning(
+                f"The broker at {dialer.node.url} holds small packets back for about 40 ms, which "
+                "slows the rounds. In mosquitto.conf, add `set_tcp_nodelay true`."
+            )
 
 
 async def collect(
@@ -60,73 +82,68 @@ async def oversee(
 
     With `stay`, go on serving the live page after that, until SIGTERM.
     """
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("bethemesh").setLevel(logging.INFO)
+    folder.sync()
     async with _coordinator(folder, broker, page, on_ready, True) as (collector, store, stop):
-        over, patience_s = asyncio.Event(), folder.settings.start_timeout_s
-        collecting = asyncio.create_task(collector.run(over, patience_s, patience_s))
-        while not (collecting.done() or stop.is_set() or _has_ended(collector)):
-            await asyncio.wait([collecting], timeout=_POLL_S)
-        over.set()
-        try:
-            await collecting
-            problem = "The coordinator was stopped." if stop.is_set() else _problem(collector)
-        except RunError as error:
-            if not collector.statuses:
-                raise
-            problem = str(error)
-        store.commit()
-        store.save_statuses()
-
-        from bethemesh.verdict.summary import summarize
-
-        result = await asyncio.to_thread(lambda: summarize(folder, problem, _timing(folder)))
-        folder.write_result(result)
+        with folder.room_for_result():
+            problem = await _collect_to_the_end(collector, store, stop)
+        result = await asyncio.to_thread(_judge, folder, store, problem)
         on_result(result)
         if stay:
             await stop.wait()
         return result
 
 
-def _timing(folder: RunFolder) -> Timing:
+async def _collect_to_the_end(
+    collector: Collector, store: TraceStore, stop: asyncio.Event
+) -> str | None:
+    """Return why the run is incomplete, if it is."""
+    over, watch = asyncio.Event(), Watch(collector)
+    patience_s = collector.folder.settings.start_timeout_s
+    collecting = asyncio.create_task(collector.run(over, patience_s, patience_s))
+    while not (collecting.done() or stop.is_set() or watch.has_ended()):
+        await asyncio.wait([collecting], timeout=_POLL_S)
+    over.set()
+    try:
+        await collecting
+        store.commit()
+        store.save_statuses()
+    except RunError as error:
+        if not collector.statuses:
+            raise
+        with suppress(RunError):
+            store.commit()
+            store.save_statuses()
+        return str(error)
+    return "The coordinator was stopped." if stop.is_set() else problem_of(collector, store)
+
+
+def _judge(folder: RunFolder, store: TraceStore, problem: str | None) -> RunResult:
+    """Audit first what the agents' marks cannot vouch for, and then write the result."""
+    from bethemesh.checker.audit import audit
+
+    is_unmarked = None in store.marks.values()
+    if not problem and (is_unmarked or any(e.kind == "resumed" for e in folder.events())):
+        checks = audit(folder, _AUDITED_UPDATES, trust=True)
+        flaw = next((check.detail for check in checks if check.verdict == "invalid"), None)
+        if flaw and is_unmarked:
+            problem = (
+                f"The trace fails its audit. {flaw} An agent of the first release does not say how "
+                "it was started: it may have other settings, be a duplicate, or have lost rounds."
+            )
+        elif flaw:
+            folder.add_warning(
+                "A restarted agent had lost rounds that it had published, as after a power cut. "
+                f"So the run is not the undisturbed one, and its trace fails the audit. {flaw}"
+            )
+    return conclude(folder, problem, timing_of(folder))
+
+
+def timing_of(folder: RunFolder) -> Timing:
     """Return the longest handshake and the longest run after one, each on one link's own clock."""
     handshakes: dict[str, float] = {}
     rounds_s = 0.0
     for link, row in folder.rows():
         rounds_s = max(rounds_s, row.time_s - handshakes.setdefault(link, row.time_s))
     return Timing(startup_s=max(handshakes.values(), default=0.0), rounds_s=round(rounds_s, 4))
-
-
-def _has_ended(collector: Collector) -> bool:
-    """Return whether every link is complete, has failed, or has been silent for too long."""
-    if len(collector.complete) == len(collector.folder.topology):
-        return True
-    if collector.online_since is None or not collector.statuses:
-        return False
-    patience_s = collector.folder.settings.start_timeout_s
-    since = max(collector.online_since, min(collector.reported_at.values(), default=0.0))
-    for link in collector.folder.topology.ids:
-        status = collector.statuses.get(link)
-        if link in collector.complete or (
-            link in collector.reported_at and status and status.problem
-        ):
-            continue
-        if monotonic() - max(since, collector.reported_at.get(link, 0.0)) < patience_s:
-            return False
-    return True
-
-
-def _problem(collector: Collector) -> str | None:
-    folder = collector.folder
-    failures = [(s.round, s.problem) for s in collector.statuses.values() if s.problem]
-    if failures:
-        return min(failures, key=lambda failure: ("gave up" in failure[1], failure))[1]
-    leavers = {link for e in folder.scenario.events if e.action == "leave" for link in e.link}
-    for link in sorted(collector.complete - leavers):
-        if (round := collector.statuses[link].round) != folder.last_round:
-            return (
-                f"Link {quote(link)} finished at round {round:,}, not {folder.last_round:,}. "
-                "Give the agents and the coordinator the same algorithm and --rounds."
-            )
-    lost = [link for link in folder.topology.ids if link not in collector.complete]
-    if lost and not (folder.settings.drops_silent and collector.complete):
-        return f"No final report came from {listing(lost)}."
-    return None

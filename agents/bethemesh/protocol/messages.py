@@ -13,6 +13,10 @@ MAX_STATE_BYTES = 1 << 18
 MAX_REPORT_BYTES = 1 << 20
 
 Count = Annotated[int, Field(ge=0, lt=1 << 53)]
+Life = Annotated[str, Field(max_length=32)]
+"""Names an agent from its first start, through every restart from its journal."""
+Terms = dict[str, str | bool | int | float | None]
+"""Settings by name."""
 
 
 def _finite(note: Any) -> Any:
@@ -45,9 +49,23 @@ class Value(Message):
     """Present in that round, and in every resend."""
 
 
+class Greeting(Message):
+    """Lets neighbours check that they belong to one instance of a run."""
+
+    terms: Terms
+    met: list[Life] = []
+    """The neighbours' agents that the sender knows as part of its run."""
+    refuses: list[Life] = []
+    """Agents that spoke for a neighbour which the sender knows under another life."""
+
+
 class State(Value, Envelope):
     """Published by a link for its neighbours, once a round unless something goes missing."""
 
+    life: Life = ""
+    """Empty from an agent of the first release."""
+    greeting: Greeting | None = None
+    """In round 0, in resends, and in answer to a stranger."""
     algorithm: str | None = None
     """In round 0 and in resends, so that agents that were started differently never mix."""
     attempt: Count = 0
@@ -126,6 +144,16 @@ class Status(Message):
     problem: str | None = None
 
 
+class Mark(Message):
+    """Lets the coordinator check that a trace belongs to its run."""
+
+    life: Life
+    terms: Terms
+    """The shared settings, and the link's rate or weight."""
+    neighbors: dict[str, Life | None]
+    """The life whose values the link took from each neighbour, if it has taken any."""
+
+
 class Report(Envelope):
     """A link's status, and a batch of its trace that is numbered by round and event number."""
 
@@ -134,6 +162,7 @@ class Report(Envelope):
     events: list[Event] = []
     backlog: Count = 0
     """Rows and events that the agent holds beyond this batch."""
+    mark: Mark | None = None
 
     @field_serializer("rows")
     def _without_absent_airtime(self, rows: list[Row]) -> list[Any]:
@@ -148,6 +177,12 @@ class Ack(Envelope):
     events: Count
     complete: bool = False
     """It has also stored the link's final status."""
+    life: Life = ""
+    """The agent that is meant, should there be two for the link."""
+    last_round: Count = 0
+    """The last row that the coordinator expects."""
+    refusal: Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")] | None = None
+    """Why it stores nothing from this agent."""
 
 
 class Will(Envelope):

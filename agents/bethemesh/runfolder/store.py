@@ -1,15 +1,15 @@
 """Appends traces to a run folder, each row and event exactly once."""
 
-import fcntl
-import os
 from collections import defaultdict
 from collections.abc import Iterable
-from pathlib import Path
+from contextlib import ExitStack
 from typing import Self
 
 from bethemesh.errors import InputError
-from bethemesh.protocol.messages import Event, Row, Status
+from bethemesh.protocol.messages import Event, Mark, Row, Status
 from bethemesh.runfolder.folder import RunFolder, event_line, read_events
+from bethemesh.runfolder.lines import LineFile
+from bethemesh.runfolder.marks import read_marks, write_mark
 from bethemesh.runfolder.rows import format_rows
 
 
@@ -18,32 +18,31 @@ class TraceStore:
 
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
-        self._trace = folder.trace_path.open("a", encoding="utf-8")
-        try:
-            fcntl.flock(self._trace, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self._trace.close()
-            raise InputError(f"Another coordinator is writing to {folder.path}.") from None
-        self._events = folder.events_path.open("a", encoding="utf-8")
-        _drop_torn_line(folder.trace_path)
-        _drop_torn_line(folder.events_path)
-
-        self.statuses: dict[str, Status] = folder.statuses()
         self.next_round: dict[str, int] = defaultdict(int)
         self.next_event: dict[str, int] = defaultdict(int)
-        for link, row in folder.rows():
-            self.next_round[link] = row.round + 1
-        for event in read_events(folder.events_path):
-            self.next_event[event.link or ""] = (event.number or 0) + 1
+        self.gaps: dict[str, range] = {}
+        """The first rounds that a link's trace skips, if it skips any."""
+        self._marks: LineFile | None = None
+        with ExitStack() as files:
+            self._trace = files.enter_context(LineFile(folder.trace_path))
+            self._events = files.enter_context(LineFile(folder.events_path))
+            for link, row in folder.rows():
+                self._advance(link, row.round)
+            for event in read_events(folder.events_path):
+                self.next_event[event.link or ""] = (event.number or 0) + 1
+            self.marks = read_marks(folder)
+            self.statuses = self._last_statuses()
+            self._files = files.pop_all()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.commit()
-        self.save_statuses()
-        self._events.close()
-        self._trace.close()
+        with self._files:
+            # After a failure, the statuses would speak of rows that are not there.
+            if not any(file.has_failed for file in self._open_files()):
+                self.commit()
+                self.save_statuses()
 
     def add(self, link: str, rows: Iterable[Row], events: Iterable[Event] = ()) -> int:
         """Append what is new, and return how many rows were."""
@@ -51,32 +50,53 @@ class TraceStore:
             if event.link == link and (number := event.number or 0) >= self.next_event[link]:
                 self._events.write(event_line(event))
                 self.next_event[link] = number + 1
-        fresh, expected = [], self.next_round[link]
+        fresh = []
         for row in rows:
-            if row.round >= expected:
+            if row.round >= self.next_round[link]:
                 fresh.append(row)
-                expected = row.round + 1
+                self._advance(link, row.round)
         self._trace.write(format_rows(link, fresh, self._folder.settings.measures))
-        self.next_round[link] = expected
         return len(fresh)
+
+    def keep_mark(self, link: str, mark: Mark | None) -> None:
+        """Record whose trace the link's is."""
+        if link not in self.marks or self.marks[link] != mark:
+            if self._marks is None:
+                self._marks = self._files.enter_context(LineFile(self._folder.marks_path))
+            self.marks[link] = mark
+            write_mark(self._marks, link, mark)
 
     def commit(self) -> None:
         """Put all that was added on the disk. Only then may an agent forget it."""
-        for file in (self._events, self._trace):
-            file.flush()
-            os.fsync(file.fileno())
+        for file in self._open_files():
+            file.commit()
 
     def save_statuses(self) -> None:
         self._folder.write_statuses(self.statuses)
 
+    def _open_files(self) -> list[LineFile]:
+        """In the order of writing: a row is on the disk only after what explains it."""
+        return [file for file in (self._marks, self._events, self._trace) if file is not None]
 
-def _drop_torn_line(path: Path) -> None:
-    with path.open("r+b") as file:
-        end = file.seek(0, os.SEEK_END)
-        while end > 0:
-            start = file.seek(max(0, end - 4096))
-            if (newline := file.read(end - start).rfind(b"\n")) >= 0:
-                end = start + newline + 1
-                break
-            end = start
-        file.truncate(end)
+    def _advance(self, link: str, round: int) -> None:
+        if round > self.next_round[link]:
+            self.gaps.setdefault(link, range(self.next_round[link], round))
+        self.next_round[link] = round + 1
+
+    def _last_statuses(self) -> dict[str, Status]:
+        folder = self._folder
+        try:
+            statuses = folder.statuses()
+        except InputError:
+            statuses = {}
+        if statuses or not (folder.path / "agents.json").exists() or not self.next_round:
+            return statuses
+        # Agents whose trace is whole may have left, and then nobody can tell us again.
+        last = folder.last_round
+        whole = [link for link, expected in self.next_round.items() if expected > last]
+        if whole:
+            folder.add_warning(
+                "agents.json was empty or damaged, as a power cut can leave it. The trace is "
+                "whole, but the counts of messages leave out agents that had already left."
+            )
+        return {link: Status(phase="done", round=last) for link in whole}

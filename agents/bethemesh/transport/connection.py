@@ -1,181 +1,163 @@
-"""One MQTT connection: paho speaks the protocol, and asyncio moves the bytes."""
+"""One MQTT connection, whichever client library carries it."""
 
 import asyncio
-import ssl
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, cast
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Sequence
+from typing import NamedTuple, TypeVar
 
-from paho.mqtt.client import Client
-from paho.mqtt.reasoncodes import ReasonCode
-
-from bethemesh.errors import InputError, RunError, quote
-from bethemesh.protocol.broker import PASSWORD_VARIABLE, Broker
-from bethemesh.transport.client import BufferedClient, Received
+from bethemesh.errors import RunError, quote
+from bethemesh.protocol.broker import Broker
+from bethemesh.protocol.password import PASSWORD_VARIABLE, read_password
 
 KEEPALIVE_S = 15
+
+# AWS IoT hangs up on a SUBSCRIBE with more.
+_FILTERS_AT_ONCE = 8
+
+Received = list[tuple[str, bytes]]
+"""The topics and payloads that one wake-up brought."""
+Filters = Sequence[tuple[str, int]]
+"""Topic filters, each with its QoS."""
+
+T = TypeVar("T")
 
 
 class Identity(NamedTuple):
     """Who connects, and what it wants to hear."""
 
     client_id: str
-    subscriptions: Sequence[tuple[str, int]] = ()
+    subscriptions: Filters = ()
     will: tuple[str, bytes] | None = None
+    node: int = 0
+    """The node of a cluster to try first, counted round and round."""
 
 
-class Connection(asyncio.Protocol):
-    """Hands over all the messages of a wake-up together, and sends only on `flush`."""
+class ClientIdError(RunError):
+    """The broker does not take this client id."""
 
-    def __init__(
-        self, broker: Broker, identity: Identity, on_messages: Callable[[Received], None]
-    ) -> None:
-        loop = asyncio.get_running_loop()
-        self._broker = broker
+
+class Connection(ABC):
+    """Call `open`, then `deliver_to`. It is used once, and ends with `close` or `abort`."""
+
+    def __init__(self, broker: Broker, identity: Identity) -> None:
+        self.broker = broker
+        self.ended: asyncio.Future[Exception | None] = asyncio.get_running_loop().create_future()
+        """Done once the connection is gone. It holds what the receiver raised, if that was why."""
         self._identity = identity
-        self._on_messages = on_messages
-        self._serving = False
-        self._transport: asyncio.Transport | None = None
-        self._ready: asyncio.Future[Exception | None] = loop.create_future()
-        self._closed: asyncio.Future[Exception | None] = loop.create_future()
-        self._client = BufferedClient(identity.client_id)
-        self._client.on_connect = self._on_connect
-        self._client.on_subscribe = self._on_subscribe
-        if broker.username is not None:
-            self._client.username_pw_set(broker.username, broker.password())
-        if identity.will is not None:
-            self._client.will_set(*identity.will)
+        self._password = None if broker.username is None else read_password(broker.password_file)
+        self._received: Received = []
+        self._receiver: Callable[[Received], None] | None = None
 
     async def open(self) -> None:
         """Connect and subscribe. An OSError is worth another try, and a RunError is not."""
-        broker = self._broker
         try:
-            # asyncio sets TCP_NODELAY, without which a round takes 40 ms.
-            await asyncio.get_running_loop().create_connection(
-                lambda: self, broker.host, broker.port, ssl=_tls_context(broker)
-            )
-            if error := await self._ready:
-                raise error
-        except ssl.SSLCertVerificationError as untrusted:
-            raise RunError(
-                f"The certificate of the broker at {broker.url} is not trusted: "
-                f"{untrusted.verify_message.rstrip('.')}. Give the CA that signed it with "
-                "--ca-file, and a host name that it lists."
-            ) from None
+            if refusal := await self._connect():
+                raise self._refusal(refusal)
+            wanted = self._identity.subscriptions
+            for first in range(0, len(wanted), _FILTERS_AT_ONCE):
+                denied = await self._denied(wanted[first : first + _FILTERS_AT_ONCE])
+                # A broker that cannot store messages refuses QoS 1 just as an ACL would.
+                if denied and (denied := await self._denied([(name, 0) for name in denied])):
+                    raise RunError(
+                        f"The ACL of the broker at {self.broker.url} denies {denied[0]}."
+                    )
         except BaseException:
             self.abort()
             raise
 
-    async def serve(self) -> None:
-        """Keep the connection alive, and return when it is lost."""
-        self._serving = True
+    def deliver_to(self, receiver: Callable[[Received], None]) -> None:
+        """Start handing over messages, first those that came while we subscribed."""
+        self._receiver = receiver
         self._hand_over()
-        while not self._closed.done():
-            await asyncio.wait([self._closed], timeout=KEEPALIVE_S / 5)
-            self._client.loop_misc()
-            self.flush()
-        if error := self._closed.result():
-            raise error
 
-    def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
-        self._client.send(topic, payload, qos)
-
-    def flush(self) -> None:
-        self._write()
-        if self._client.hung_up:
-            self.abort()
-
-    async def close(self) -> None:
-        """Say goodbye, so that the broker publishes no will."""
-        self._serving = False
-        self._client.disconnect()
-        self._write()
-        # Let the broker hang up. Closing with unread data resets the connection, and the broker
-        # may then discard what we sent last.
-        await asyncio.wait([self._closed], timeout=1)
-        self.abort()
-
-    def abort(self) -> None:
-        if self._transport is not None:
-            self._transport.abort()
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        self._client.connect(self._broker.host, self._broker.port, KEEPALIVE_S)
-        self.flush()
-
-    def data_received(self, data: bytes) -> None:
-        if self._client.hung_up:
-            return
+    async def answers(self, within_s: float) -> bool:
+        """Return whether the broker answers, which it does after all that we sent before."""
+        asking = asyncio.ensure_future(self._ping())
         try:
-            self._client.feed(data)
-            self._hand_over()
-        except Exception as error:
-            # The event loop would only log this. It belongs to whoever awaits the connection.
-            self._end(error)
-            self.abort()
-        self.flush()
+            # The second wait is for a process that was stopped, and has yet to read the answer.
+            for wait_s in (within_s, 0.05):
+                if await self._first_of(asking, wait_s):
+                    break
+            return asking.done() and asking.exception() is None
+        finally:
+            asking.cancel()
 
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._settle(ConnectionResetError("it hung up without an MQTT answer"))
-        self._end(None)
+    @abstractmethod
+    def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
+        """Queue a message, in order. It may wait for `flush`."""
 
-    def _write(self) -> None:
-        data, transport = self._client.take_outgoing(), self._transport
-        if data and transport is not None and not transport.is_closing():
-            transport.write(data)
+    @abstractmethod
+    def flush(self) -> None:
+        """Send what is queued."""
+
+    @abstractmethod
+    async def close(self) -> None:
+        """Send what is queued and say goodbye, so that the broker publishes no will."""
+
+    @abstractmethod
+    def abort(self) -> None:
+        """Drop the connection without a word."""
+
+    @abstractmethod
+    async def _connect(self) -> str | None:
+        """Return the broker's reason if it refuses us."""
+
+    @abstractmethod
+    async def _subscribe(self, filters: Filters) -> list[bool]:
+        """Return whether each filter was granted."""
+
+    @abstractmethod
+    async def _ping(self) -> None:
+        """Return when the broker has answered a request that changes nothing."""
+
+    async def _denied(self, filters: Filters) -> list[str]:
+        granted = await self._unless_lost(self._subscribe(filters))
+        return [name for (name, _), is_ours in zip(filters, granted, strict=False) if not is_ours]
+
+    async def _unless_lost(self, request: Awaitable[T]) -> T:
+        answer = asyncio.ensure_future(request)
+        try:
+            await self._first_of(answer, None)
+            if not answer.done():
+                raise ConnectionResetError("it hung up without an MQTT answer")
+            return answer.result()
+        finally:
+            answer.cancel()
+
+    async def _first_of(self, answer: asyncio.Future[T], timeout_s: float | None) -> bool:
+        """Wait for the answer or the connection's end, and return whether either came."""
+        either = (answer, self.ended)
+        done, _ = await asyncio.wait(either, timeout=timeout_s, return_when=asyncio.FIRST_COMPLETED)
+        return bool(done)
 
     def _hand_over(self) -> None:
-        # Messages can arrive with the answer to our subscription, before the owner is ready.
-        if self._client.received and self._serving:
-            received, self._client.received = self._client.received, []
-            self._on_messages(received)
+        if self._received and self._receiver is not None:
+            received = self._received.copy()
+            self._received.clear()
+            try:
+                self._receiver(received)
+            except Exception as error:
+                # The event loop would only log this. It belongs to whoever awaits the connection.
+                self._end(error)
+                self.abort()
 
-    def _end(self, error: Exception | None) -> None:
-        if not self._closed.done():
-            self._closed.set_result(error)
-
-    def _settle(self, error: Exception | None) -> None:
-        if not self._ready.done():
-            self._ready.set_result(error)
-
-    def _on_connect(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
-        if reason.is_failure:
-            self._settle(self._refusal(str(reason)))
-        elif self._identity.subscriptions:
-            client.subscribe(list(self._identity.subscriptions))
-        else:
-            self._settle(None)
-
-    def _on_subscribe(
-        self, _: Client, __: Any, ___: int, codes: list[ReasonCode], *_rest: Any
-    ) -> None:
-        wanted = zip(self._identity.subscriptions, codes, strict=False)
-        if denied := [name for (name, _qos), code in wanted if code.is_failure]:
-            self._settle(
-                RunError(f"The ACL of the broker at {self._broker.url} denies {denied[0]}.")
-            )
-        self._settle(None)
+    def _end(self, error: Exception | None = None) -> None:
+        self._receiver = None
+        if not self.ended.done():
+            self.ended.set_result(error)
 
     def _refusal(self, reason: str) -> Exception:
         if reason == "Server unavailable":
             return ConnectionRefusedError("it says that it is unavailable")
-        user = self._broker.username
+        refused, user = f"The broker at {self.broker.url} refused us", self.broker.username
+        if reason == "Client identifier not valid":
+            return ClientIdError(
+                f"{refused}: it does not allow the client id {self._identity.client_id}. "
+                "Let it take ids that begin with bethemesh."
+            )
         advice = (
             f"Check the password of {quote(user)}"
             if user is not None
             else f"Give --username, and {PASSWORD_VARIABLE} or --password-file"
         )
-        return RunError(
-            f"The broker at {self._broker.url} refused us ({reason.lower()}). {advice}."
-        )
-
-
-def _tls_context(broker: Broker) -> ssl.SSLContext | None:
-    if not broker.tls:
-        return None
-    try:
-        return ssl.create_default_context(cafile=broker.ca_file)
-    except ssl.SSLError:
-        raise InputError(f"{broker.ca_file}: this is not a certificate in PEM form.") from None
-    except OSError as error:
-        raise InputError(f"{broker.ca_file}: {error.strerror}.") from None
+        return RunError(f"{refused} ({reason.lower()}). {advice}.")

@@ -1,24 +1,31 @@
-"""Keeps a client connected to its broker, through restarts and outages."""
+"""Keeps a client connected to its broker, through restarts, outages and the loss of a node."""
 
 import asyncio
-import os
+import logging
 from collections.abc import Callable
 from random import Random
 from time import monotonic
 
 from bethemesh.errors import RunError
-from bethemesh.protocol.broker import Broker
-from bethemesh.transport.client import Received
-from bethemesh.transport.connection import Connection, Identity
+from bethemesh.protocol.broker import Broker, ClientName
+from bethemesh.transport.connection import KEEPALIVE_S, Connection, Identity, Received
+from bethemesh.transport.dialer import Dialer
+from bethemesh.transport.trials import SHORT_LIFE_S, has_duplicate
 
-_ATTEMPT_S = 10.0
-_LONGEST_PAUSE_S = 0.5
-_SHORT_LIFE_S = 3.0
-_EVICTIONS = 3
+log = logging.getLogger("bethemesh.transport")
+
+_LONGEST_ATTEMPT_S = 10.0
+_LOSSES_BEFORE_TRIAL = 3
+# No broker's limit on a packet is likely to be lower.
+_LARGE_BYTES = 4096
 
 
 class Session:
-    """What is published during an outage is lost. Both of our protocols resend."""
+    """What is published during an outage is lost. Both of our protocols resend.
+
+    A connection that has gone silent is given up within about 0.6 times `timeout_s`, so that its
+    owner does not blame others for the silence.
+    """
 
     def __init__(
         self,
@@ -26,12 +33,21 @@ class Session:
         identity: Identity,
         on_messages: Callable[[Received], None],
         on_online: Callable[[bool], None] = lambda online: None,
+        *,
+        client: ClientName = "aiomqtt",
+        timeout_s: float = 30.0,
     ) -> None:
-        self._broker = broker
-        self._identity = identity
         self._on_messages = on_messages
         self._on_online = on_online
+        self._ask_every_s = min(max(timeout_s / 5, 0.1), KEEPALIVE_S)
+        self._answer_s = 2 * self._ask_every_s
+        # A cluster stores what comes at QoS 1, and stalls over it when a node dies.
+        self._most_qos = 0 if broker.others else 1
+        filters = [(name, min(qos, self._most_qos)) for name, qos in identity.subscriptions]
+        attempt_s = min(max(self._answer_s, 1.0), _LONGEST_ATTEMPT_S)
+        self.dialer = Dialer(broker, identity._replace(subscriptions=filters), client, attempt_s)
         self._connection: Connection | None = None
+        self._largest = 0
         self._jitter = Random()
 
     @property
@@ -40,7 +56,8 @@ class Session:
 
     def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
         if self._connection is not None:
-            self._connection.publish(topic, payload, qos)
+            self._largest = max(self._largest, len(payload))
+            self._connection.publish(topic, payload, qos and self._most_qos)
 
     def flush(self) -> None:
         if self._connection is not None:
@@ -69,50 +86,58 @@ class Session:
             self._connection = None
 
     async def _stay_connected(self, patience_s: float, outage_s: float) -> None:
-        evictions, allowed = 0, _EVICTIONS
+        losses, allowed, futile_s = 0, _LOSSES_BEFORE_TRIAL, 0.0
         while True:
-            self._connection, tries = await self._connect(patience_s)
+            connection = await self.dialer.dial(patience_s)
             patience_s, began = outage_s, monotonic()
-            self._on_online(True)
-            await self._connection.serve()
-            self._connection = None
-            self._on_online(False)
-
-            # MQTT 3.1.1 gives no reason for hanging up. A broker that does so again and again,
-            # yet takes us straight back, has a second client with our id. The one that was
-            # there first holds out longer, so that the newcomer leaves.
-            if monotonic() - began > _SHORT_LIFE_S:
-                evictions, allowed = 0, 3 * _EVICTIONS
-            evictions = evictions + 1 if tries == 1 else 1
-            if evictions > allowed:
-                raise RunError(
-                    f"A duplicate is running: the broker at {self._broker.url} keeps evicting "
-                    f"us for another client with the id {self._identity.client_id}."
-                )
+            was_heard = await self._serve(connection)
+            lived_s = monotonic() - began
+            # Some brokers hang up on QoS 1. Nothing depends on it, so we do not offer it twice.
+            self._most_qos = 0
+            self.dialer.move_on()
             await asyncio.sleep(self._jitter.uniform(0.05, 0.1))
 
-    async def _connect(self, patience_s: float) -> tuple[Connection, int]:
-        deadline, pause_s, tries = monotonic() + patience_s, 0.02, 0
-        while True:
-            tries += 1
-            connection = Connection(self._broker, self._identity, self._on_messages)
-            try:
-                async with asyncio.timeout(max(1.0, min(_ATTEMPT_S, deadline - monotonic()))):
-                    await connection.open()
-            except OSError as error:
-                if monotonic() >= deadline:
-                    raise RunError(
-                        f"Cannot reach the broker at {self._broker.url}: {_cause(error)}."
-                    ) from None
-            else:
-                return connection, tries
-            await asyncio.sleep(pause_s * self._jitter.uniform(0.5, 1))
-            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+            futile_s = 0.0 if was_heard else futile_s + min(monotonic() - began, SHORT_LIFE_S)
+            if futile_s > max(outage_s, 2 * SHORT_LIFE_S):
+                raise RunError(
+                    f"The broker at {connection.broker.url} lets us in, but hangs up as soon as "
+                    f"we publish. Check its ACL, and that it takes {self._largest:,} bytes."
+                )
+            if lived_s > SHORT_LIFE_S:
+                # Of two duplicates, the one that was here first holds out longer.
+                losses, allowed = 0, 4 * _LOSSES_BEFORE_TRIAL
+            losses += self._largest < _LARGE_BYTES
+            if losses > allowed:
+                await self._rule_out_duplicate(outage_s)
+                losses, allowed = 0, 4 * allowed
 
+    async def _serve(self, connection: Connection) -> bool:
+        """Use a connection until it is lost. Return whether the broker took what we first sent."""
+        self._connection, self._largest, was_heard = connection, 0, False
+        self._on_online(True)
+        connection.deliver_to(self._on_messages)
+        answer_s = max(self._answer_s, 2 * self.dialer.took_s)
+        while await connection.answers(answer_s):
+            was_heard = True
+            await asyncio.wait([connection.ended], timeout=self._ask_every_s)
 
-def _cause(error: OSError) -> str:
-    if isinstance(error, TimeoutError):
-        return "it does not answer"
-    if isinstance(error, ConnectionError) and error.errno:
-        return os.strerror(error.errno).lower()
-    return str(error) or "it hung up"
+        cause = "the connection was closed"
+        if not connection.ended.done():
+            cause = f"it did not answer for {answer_s:.2g} s"
+        elif error := connection.ended.result():
+            raise error
+        elif self._largest >= _LARGE_BYTES:
+            cause += f" after a message of {self._largest:,} bytes"
+        log.info("Lost the broker at %s: %s. Trying again.", connection.broker.url, cause)
+        connection.abort()
+        self._connection = None
+        self._on_online(False)
+        return was_heard
+
+    async def _rule_out_duplicate(self, patience_s: float) -> None:
+        if await has_duplicate(self.dialer, patience_s):
+            raise RunError(
+                f"A duplicate is running: the broker at {self.dialer.node.url} keeps evicting "
+                f"us for another client with the id {self.dialer.identity.client_id}."
+            )
+        log.info("The connection keeps breaking, but no duplicate of this client is the cause.")

@@ -16,8 +16,7 @@ from bethemesh.protocol.messages import decode, encode
 from bethemesh.protocol.settings import RunSettings
 from bethemesh.protocol.topics import every_link, topic
 from bethemesh.topology.model import Topology
-from bethemesh.transport.client import Received
-from bethemesh.transport.connection import Identity
+from bethemesh.transport.connection import Identity, Received
 from bethemesh.transport.session import Session
 
 
@@ -35,7 +34,7 @@ class AirService:
         self._emulator = Emulator(run, topology.ids, settings, scenario, monotonic())
         self._senders = {topic(run, "radio", link): link for link in topology.ids}
         identity = Identity(f"bethemesh-{run}-air", [(every_link(run, "radio"), 0)])
-        self._session = Session(broker, identity, self._on_messages, self._on_online)
+        self._session = Session(broker, identity, self._on_messages, self._on_online, client="paho")
         self._news = asyncio.Event()
         self._on_ready: Callable[[], None] | None = None
 

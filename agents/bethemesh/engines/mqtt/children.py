@@ -7,18 +7,21 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from bethemesh.agent.config import HostConfig
-from bethemesh.agent.host import Host, Observer, run_loop
+from bethemesh.agent.host import Host, run_loop
+from bethemesh.agent.observer import Observer
 from bethemesh.algorithms.registry import find_algorithm
 from bethemesh.engines.mqtt.processes import RELEASE
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.model import Model
+from bethemesh.protocol.password import keep_password
 
 _news = -1
 # Every child writes to one pipe, where only short writes are sure to stay whole.
-_LONGEST_TEXT = 600
+_LONGEST_BYTES = 1800
 
 
 def prepare(algorithm: str) -> None:
@@ -32,13 +35,18 @@ def prepare(algorithm: str) -> None:
         model = models.pop()
         model.model_rebuild()
         models += model.__subclasses__()
-    for module in ("uvloop", "encodings.idna"):
+    for module in ("uvloop", "encodings.idna", "bethemesh.transport.via_paho"):
         with suppress(ImportError):
             import_module(module)
 
 
 def tell(name: str, news: str, *details: Any) -> None:
-    short = [each[:_LONGEST_TEXT] if isinstance(each, str) else each for each in details]
+    short = [
+        each.encode(errors="replace")[:_LONGEST_BYTES].decode(errors="ignore")
+        if isinstance(each, str)
+        else each
+        for each in details
+    ]
     with suppress(BrokenPipeError):
         os.write(_news, json.dumps([name, news, *short], ensure_ascii=False).encode() + b"\n")
 
@@ -114,9 +122,16 @@ def _program(name: str, job: dict[str, Any]) -> None:
     os.execv(job["command"][0], job["command"])
 
 
-ROLES: dict[str, Callable[[str, dict[str, Any]], None]] = {
+_ROLES: dict[str, Callable[[str, dict[str, Any]], None]] = {
     "agent": _agent,
     "air": _air,
     "coordinator": _coordinator,
     "program": _program,
 }
+
+
+def work(name: str, role: str, job: dict[str, Any]) -> None:
+    if "password" in job:
+        path, password = job["password"]
+        keep_password(Path(path), bytes.fromhex(password))
+    _ROLES[role](name, job)

@@ -88,7 +88,7 @@ class _Keeper:
                 os.close(self._signals)
                 os.close(self._wake)
                 os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-                children.ROLES[role](name, job)
+                children.work(name, role, job)
                 code = 0
         except BethemeshError as error:
             code = error.exit_code

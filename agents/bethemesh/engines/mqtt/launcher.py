@@ -9,27 +9,26 @@ from functools import partial
 from math import inf
 from typing import Literal
 
-from bethemesh.agent.config import HostConfig
 from bethemesh.engines.mqtt.embedded import EmbeddedBroker
+from bethemesh.engines.mqtt.jobs import Jobs
 from bethemesh.engines.mqtt.processes import RELEASE, News, Processes
 from bethemesh.engines.mqtt.salvage import remove_journals, salvage
+from bethemesh.engines.mqtt.wiring import Wiring
 from bethemesh.engines.triggers import Triggers, problem_of_gone
 from bethemesh.engines.watcher import INTERRUPTED, Outcome, Watcher
 from bethemesh.errors import BethemeshError, InputError, RunError, links_named
 from bethemesh.faults.scenario import ScenarioEvent
 from bethemesh.planning.plan import Plan
-from bethemesh.protocol.broker import Broker
-from bethemesh.protocol.settings import LinkConfig, Rules, report_interval_s
+from bethemesh.protocol.settings import LinkConfig
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Timing
 
-BROKER, COORDINATOR, AIR = "broker", "coordinator", "air"
+COORDINATOR, AIR = "coordinator", "air"
 
 _EXTERNAL_PATIENCE_S = 3.0
 _EMBEDDED_PATIENCE_S = 30.0
 _DRAIN_S = 10.0
 _POLL_S = 0.2
-_UNWATCHED_REPORT_S = 1.0
 
 
 class NotStartedError(Exception):
@@ -56,32 +55,36 @@ class Launcher:
         plan: Plan,
         folder: RunFolder,
         processes: Processes,
-        broker: Broker | None,
-        page: tuple[str, int] | None,
+        wiring: Wiring,
         watcher: Watcher,
     ) -> None:
         self.pids: dict[str, int] = {}
         self._plan, self._folder, self._processes = plan, folder, processes
-        self._page, self._watcher = page, watcher
-        self._embedded = None if broker else EmbeddedBroker(processes.scratch)
-        self._broker = self._embedded.address if self._embedded else broker
+        self._watcher = watcher
+        self._embedded = (
+            None if wiring.broker else EmbeddedBroker(processes.scratch, wiring.brokers)
+        )
+        self._nodes = self._embedded.names if self._embedded else []
         self._triggers = Triggers(plan.scenario)
         size = plan.settings.links_per_process
         self._hosts = {
             str(first): _Child(plan.links[first : first + size])
             for first in range(0, len(plan.links), size)
         }
-        self._children = {BROKER: _Child(), COORDINATOR: _Child(), AIR: _Child(), **self._hosts}
-        self._rules = _patient_rules(plan, len(self._hosts))
-        self._report_s = max(report_interval_s(len(plan.links)), 0 if page else _UNWATCHED_REPORT_S)
+        self._children = {name: _Child() for name in (*self._nodes, COORDINATOR, AIR)} | self._hosts
+        broker = self._embedded.address if self._embedded else wiring.broker
+        assert broker is not None
+        self._jobs = Jobs(plan, folder, wiring, broker, len(self._hosts))
+        self._rules, self._report_s = self._jobs.rules, self._jobs.report_s
         self._air_is_ready = False
+        self._last_words = ""
         self._unready = set(self._hosts)
         self._unfinished = set(self._hosts)
         self._unstored = set(self._hosts)
         self._gone: set[str] = set()
         self._repairs: list[tuple[float, Callable[[], None]]] = []
         self._problem: str | None = None
-        self._epoch, self._zero = time.time(), time.monotonic()
+        self._zero = time.monotonic()
         self._ready_s: float | None = None
         self._finished_s: float | None = None
 
@@ -112,6 +115,8 @@ class Launcher:
         self._follow(
             lambda: not self._unstored or not self._can_collect() or self._now() > deadline
         )
+        if self._problem and self._embedded and (cause := self._embedded.lack_of_room()):
+            return f"{self._problem} {cause}"
         return self._problem or problem_of_gone(self._plan, self._gone)
 
     def stop_coordinator(self) -> None:
@@ -130,24 +135,26 @@ class Launcher:
         return time.monotonic() - self._zero
 
     def _can_collect(self) -> bool:
-        services = (BROKER, COORDINATOR) if self._embedded else (COORDINATOR,)
-        return all(
-            self._children[n].state == "up" or self._children[n].after_exit for n in services
-        )
+        alive = {
+            n for n, child in self._children.items() if child.state == "up" or child.after_exit
+        }
+        return COORDINATOR in alive and not (self._nodes and alive.isdisjoint(self._nodes))
 
     def _start_services(self) -> None:
         """The coordinator connects first, so that a broker's refusal is told once and at once."""
-        if self._embedded:
-            self._start(BROKER)
-        self._start(COORDINATOR, _EMBEDDED_PATIENCE_S if self._embedded else _EXTERNAL_PATIENCE_S)
+        for name in self._nodes:
+            self._start(name)
+        outside_s = self._plan.settings.timeout or _EXTERNAL_PATIENCE_S
+        self._start(COORDINATOR, _EMBEDDED_PATIENCE_S if self._embedded else outside_s)
         while (news := self._processes.next_news(_POLL_S)) is None:
             self._watcher.progress(0)
         if news.kind == "ready":
             if url := news.details[0]:
                 self._watcher.live_page(url)
-                self._page = self._page and (self._page[0], int(url.strip("/").rpartition(":")[2]))
-        elif news.name == BROKER and self._embedded:
-            words = self._embedded.last_words()
+                page = self._jobs.page
+                self._jobs.page = page and (page[0], int(url.strip("/").rpartition(":")[2]))
+        elif news.name in self._nodes and self._embedded:
+            words = self._embedded.last_words(news.name)
             raise NotStartedError(RunError(f"The embedded broker did not start: {words}"))
         else:
             is_input = news.details[1:] == [InputError.exit_code]
@@ -161,35 +168,14 @@ class Launcher:
         if child.state != "down":
             return
         child.state, child.heard_at = "up", self._now()
-        assert self._broker is not None
-        if name == BROKER:
-            assert self._embedded is not None
-            self._processes.start(name, "program", self._embedded.job())
+        if self._embedded and name in self._nodes:
+            self._processes.start(name, "program", self._embedded.job(name))
         elif name in (COORDINATOR, AIR):
-            job = {
-                "folder": str(self._folder.path),
-                "broker": self._broker.model_dump(mode="json"),
-                "page": self._page,
-                "patience_s": patience_s,
-            }
-            self._processes.start(name, name, job)
+            self._processes.start(name, name, self._jobs.service(patience_s))
         else:
-            faults = self._plan.faults
-            config = HostConfig(
-                run=self._folder.manifest.run,
-                broker=self._broker,
-                rules=self._rules,
-                links=child.links,
-                faults={link.id: faults[link.id] for link in child.links if link.id in faults},
-                state_dir=self._folder.journal_dir,
-                report_interval=self._report_s,
-                stay=True,
-                epoch=self._epoch,
-            )
             stops = {link.id: self._triggers.rounds_of(link.id) for link in child.links}
-            self._processes.start(
-                name, "agent", {"config": config.model_dump(mode="json"), "stops": stops}
-            )
+            node = int(name) // self._plan.settings.links_per_process
+            self._processes.start(name, "agent", self._jobs.agent(child.links, node, stops))
 
     def _follow(self, is_over: Callable[[], bool]) -> None:
         looked_at = self._now()
@@ -213,7 +199,8 @@ class Launcher:
             self._air_is_ready = True
             self._problem = details[0] if kind == "failed" else self._problem
         elif name not in self._hosts:
-            return
+            if kind == "failed":
+                self._last_words = details[0]
         elif kind == "ready":
             self.pids.update(dict.fromkeys((link.id for link in child.links), details[0]))
             self._unready.discard(name)
@@ -223,7 +210,8 @@ class Launcher:
             child.round = details[0]
         elif kind == "reached":
             for fault in self._triggers.take(*details):
-                self._strike(fault, name, details[0])
+                for victim in self._victims(fault, name):
+                    self._strike(fault, victim, details[0])
             self._processes.signal(name, RELEASE)
         elif kind == "finished":
             self._unfinished.discard(name)
@@ -240,12 +228,15 @@ class Launcher:
         if was_planned:
             return
         how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
-        if name == BROKER:
+        if name in self._nodes and any(self._children[n].state == "up" for n in self._nodes):
+            self._folder.log_fault("died", None, 0, self._now(), f"A node of the broker {how}.")
+        elif name in self._nodes:
             self._problem = f"The embedded broker {how}."
         elif name == AIR:
             self._problem = self._problem or f"The emulated air {how}."
         elif name == COORDINATOR:
-            self._folder.log_fault("died", None, 0, self._now(), f"The coordinator {how}.")
+            message = f"The coordinator {how}. {self._last_words}".strip()
+            self._folder.log_fault("died", None, 0, self._now(), message)
         elif name in self._unfinished:
             self._lose_unplanned(name, how)
 
@@ -272,12 +263,19 @@ class Launcher:
         self._unfinished.discard(name)
         self._unstored.discard(name)
 
-    def _strike(self, fault: ScenarioEvent, host: str, link: str) -> None:
-        name = {"kill-broker": BROKER, "kill-coordinator": COORDINATOR}.get(fault.action, host)
+    def _victims(self, fault: ScenarioEvent, host: str) -> list[str]:
+        if fault.action == "kill-broker":
+            return self._nodes if fault.node is None else [self._nodes[fault.node]]
+        return [COORDINATOR if fault.action == "kill-coordinator" else host]
+
+    def _strike(self, fault: ScenarioEvent, name: str, link: str) -> None:
         child, victim = self._children[name], link if fault.link else None
         if child.state in ("down", "dying"):
             return
-        self._folder.log_fault(fault.action, victim, fault.at_round, self._now())
+        node = (
+            f"node {self._nodes.index(name)}" if name in self._nodes and self._nodes[1:] else None
+        )
+        self._folder.log_fault(fault.action, victim, fault.at_round, self._now(), node)
         is_pause = fault.action == "pause"
         child.state = "paused" if is_pause else "dying"
         self._processes.signal(name, signal.SIGSTOP if is_pause else signal.SIGKILL)
@@ -304,26 +302,15 @@ class Launcher:
             heal()
 
 
-def _patient_rules(plan: Plan, processes: int) -> Rules:
-    """Allow for the time that this machine takes to start every agent."""
-    rules = plan.settings.rules
-    base_s = rules.start_timeout_s if rules.timeout is None else rules.timeout + 10
-    startup_s = processes / 2 + len(plan.links) / 100
-    return rules.model_copy(update={"start_timeout": min(base_s + startup_s, 86_400)})
-
-
-def run_mqtt(
-    plan: Plan,
-    folder: RunFolder,
-    watcher: Watcher,
-    broker: Broker | None = None,
-    page: tuple[str, int] | None = None,
-) -> Outcome:
-    """Run on `broker`, or else on the embedded one. Ctrl-C keeps the trace so far."""
+def run_mqtt(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring) -> Outcome:
+    """Ctrl-C keeps the trace so far."""
     launcher = None
     try:
         with Processes(plan.settings.algorithm) as processes:
-            launcher = Launcher(plan, folder, processes, broker, page, watcher)
+            try:
+                launcher = Launcher(plan, folder, processes, wiring, watcher)
+            except BethemeshError as error:
+                raise NotStartedError(error) from None
             try:
                 problem = launcher.run()
             except RunError as error:

@@ -9,11 +9,14 @@ from bethemesh.runfolder.store import TraceStore
 
 
 def salvage(folder: RunFolder, pids: dict[str, int]) -> int:
-    """Return how many rows the journals added. The agents must have ended."""
+    """Return how many rows the journals added. The agents must have ended.
+
+    Raise RunError if the disk will not take them. The journals are then their only copy.
+    """
     added = 0
     with TraceStore(folder) as store:
         for path in sorted(folder.journal_dir.glob("*.journal")):
-            for link, saved in read_journal(path)[1].items():
+            for link, saved in read_journal(path).links.items():
                 added += store.add(link, saved.rows, saved.events)
                 round, done = saved.last.progress.round, saved.last.standing.done
                 known = store.statuses.get(link)

@@ -1,16 +1,16 @@
 """paho's client, adapted to be fed by an event loop.
 
-This is the only module that relies on paho's private methods, which is why its version is capped.
+Only this module relies on paho's private methods, so it is used only with versions that we know.
 """
 
+from collections.abc import Callable
 from io import BytesIO
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
-Received = list[tuple[str, bytes]]
-"""The topics and payloads that one wake-up brought."""
+from bethemesh.transport.connection import Received
 
 _QOS_BITS = 0b0110
 _SUCCESS = MQTTErrorCode.MQTT_ERR_SUCCESS
@@ -45,9 +45,10 @@ class BufferedClient(Client):
     than the rest of its handling. There are no other threads here, so QoS 0 goes without them.
     """
 
-    def __init__(self, client_id: str) -> None:
+    def __init__(self, client_id: str, received: Received, on_pong: Callable[[], None]) -> None:
         super().__init__(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
-        self.received: Received = []
+        self._received = received
+        self._on_pong = on_pong
         self.max_inflight_messages = 0
         self.on_message = self._keep
         self._outlet = _Outlet()
@@ -70,6 +71,9 @@ class BufferedClient(Client):
         else:
             self._send_publish(0, topic.encode(), payload, info=self._unwatched)
 
+    def ping(self) -> None:
+        self._send_pingreq()
+
     def take_outgoing(self) -> bytes:
         if self._out_packet:
             self.loop_write()
@@ -90,8 +94,12 @@ class BufferedClient(Client):
             return super()._handle_publish()
         packet = bytes(self._in_packet["packet"])
         end = 2 + int.from_bytes(packet[:2])
-        self.received.append((packet[2:end].decode(errors="replace"), packet[end:]))
+        self._received.append((packet[2:end].decode(errors="replace"), packet[end:]))
+        return _SUCCESS
+
+    def _handle_pingresp(self) -> MQTTErrorCode:
+        self._on_pong()
         return _SUCCESS
 
     def _keep(self, _: Client, __: Any, message: MQTTMessage) -> None:
-        self.received.append((message.topic, bytes(message.payload)))
+        self._received.append((message.topic, bytes(message.payload)))
