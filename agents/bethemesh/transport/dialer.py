@@ -96,15 +96,18 @@ class Dialer:
             if ends_lap and isinstance(failure, TimeoutError):
                 limit_s = max(self._attempt_s, min(2 * limit_s, patience_s))
 
-    async def spare(self) -> Connection:
+    async def spare(self, client: ClientName | None = None) -> Connection:
         """Open a connection of no consequence to the same node, or raise OSError."""
+        identity = Identity(short_id(secrets.token_hex()))
         try:
-            return await self._open(Identity(short_id(secrets.token_hex())), self._attempt_s)
+            return await self._open(identity, self._attempt_s, client)
         except RunError as error:
             raise ConnectionRefusedError(str(error)) from None
 
-    async def _open(self, identity: Identity, limit_s: float) -> Connection:
-        connection = connection_type(self._client, self.node)(self.node, identity)
+    async def _open(
+        self, identity: Identity, limit_s: float, client: ClientName | None = None
+    ) -> Connection:
+        connection = connection_type(client or self._client, self.node)(self.node, identity)
         async with asyncio.timeout(limit_s):
             await connection.open()
         return connection

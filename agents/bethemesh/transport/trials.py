@@ -51,7 +51,8 @@ async def delays_packets(dialer: Dialer) -> bool:
     nearly every time.
     """
     try:
-        connection = await dialer.spare()
+        # Only this client puts two requests in one packet. A second packet can hide the delay.
+        connection = await dialer.spare("paho")
     except OSError:
         return False
 

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import socket
 import sys
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from math import inf
 from typing import Any, cast
@@ -55,7 +55,7 @@ class AiomqttConnection(Connection):
 
     def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
         # Tasks start in order, and none has to wait for the broker to confirm an earlier one.
-        task = self._loop.create_task(_quietly(self._client.publish(topic, payload, qos)))
+        task = self._loop.create_task(_quietly(self._client.publish, topic, payload, qos))
         self._sending.add(task)
         task.add_done_callback(self._sending.discard)
 
@@ -105,11 +105,11 @@ class AiomqttConnection(Connection):
         else:
             self._entered.set_result(None)
             # Never put a timeout around this task's wait: aiomqtt would lose a message.
-            reader = self._loop.create_task(_quietly(self._read()))
+            reader = self._loop.create_task(_quietly(self._read))
             try:
                 await self._leaving.wait()
                 # Not in `finally`: leaving says goodbye, and after a failure we want our will sent.
-                await _quietly(self._client.__aexit__(None, None, None))
+                await _quietly(self._client.__aexit__, None, None, None)
             finally:
                 reader.cancel()
 
@@ -167,7 +167,7 @@ class AiomqttConnection(Connection):
         self._client._disconnected.add_done_callback(lambda f: f.cancelled() or f.exception())
 
 
-async def _quietly(call: Coroutine[Any, Any, None]) -> None:
+async def _quietly(call: Callable[..., Awaitable[None]], *arguments: Any) -> None:
     """A call fails when the connection is lost, which `ended` tells."""
     with suppress(aiomqtt.MqttError):
-        await call
+        await call(*arguments)

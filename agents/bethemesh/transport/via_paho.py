@@ -86,8 +86,9 @@ class PahoConnection(Connection, asyncio.Protocol):
         await self._next_answer()
 
     def _next_answer(self) -> asyncio.Future[Any]:
-        self._awaited.append(answer := asyncio.get_running_loop().create_future())
-        self.flush()
+        loop = asyncio.get_running_loop()
+        self._awaited.append(answer := loop.create_future())
+        loop.call_soon(self.flush)
         return answer
 
     def _write(self) -> None:
