@@ -34,10 +34,8 @@ def find_algorithm(name: str) -> type[Algorithm]:
             "which only the simulator has. Run it with --engine sim."
         )
     reference = BUILT_IN.get(name) or (name if ":" in name else _entry_point(name))
-    if name == reference and (here := os.getcwd()) not in sys.path:  # noqa: PTH109
-        sys.path.append(here)
     try:
-        found = resolve_name(reference)
+        found = load_named(name) if name == reference else resolve_name(reference)
     except Exception as error:
         raise InputError(f"Cannot load the algorithm {quote(name)}: {blame(error)}.") from error
     if not (isinstance(found, type) and issubclass(found, Algorithm)) or isabstract(found):
@@ -45,6 +43,13 @@ def find_algorithm(name: str) -> type[Algorithm]:
             f"{quote(name)} must be a subclass of bethemesh.Algorithm with start() and update()."
         )
     return found
+
+
+def load_named(reference: str) -> object:
+    """Return what a user's `module:Name` names. The module may be in the current folder."""
+    if (here := os.getcwd()) not in sys.path:  # noqa: PTH109
+        sys.path.append(here)
+    return resolve_name(reference)
 
 
 def _entry_point(name: str) -> str:

@@ -60,6 +60,10 @@ def launch(
 
 def _check_engine(plan: Plan, wiring: Wiring) -> None:
     settings = plan.settings
+    if settings.air == "ns3":
+        from bethemesh.engines.air.physics import prepare_ns3
+
+        prepare_ns3(plan.topology)
     if settings.engine == "sim":
         if flag := wiring.first_flag():
             raise InputError(f"{flag} is for --engine mqtt. The simulator has only virtual time.")

@@ -15,6 +15,7 @@ from bethemesh.engines.air.emulator import Emulator
 from bethemesh.engines.air.physics import Physics
 from bethemesh.engines.triggers import Triggers, problem_of_gone
 from bethemesh.engines.watcher import Outcome, Watcher
+from bethemesh.errors import RunError
 from bethemesh.faults.scenario import ScenarioEvent
 from bethemesh.planning.plan import Plan
 from bethemesh.protocol.air import Reading, Setting
@@ -68,12 +69,14 @@ class Simulation:
         """Return why the run is incomplete, or None."""
         for process in self._processes.values():
             self._at(0.0, partial(self._start, process))
+        # In ns-3, one event can take seconds.
+        interval = len(self._processes) if self._rules.air == "ns3" else _EVENTS_PER_PROGRESS
         for handled in count():
             if self._problem or not self._unfinished:
                 break
             self.now, _, happen = heappop(self._agenda)
             happen()
-            if handled % _EVENTS_PER_PROGRESS == 0 and self._unfinished:
+            if handled % interval == 0 and self._unfinished:
                 processes = (self._processes[link] for link in self._unfinished)
                 watcher.progress(min(process.endpoint.agent.round for process in processes))
         return self._problem or problem_of_gone(self._plan, self._gone)
@@ -158,7 +161,10 @@ class Simulation:
         air = self._air
         readings = air.on_setting(setting, self.now) if setting and self._broker_up else []
         if window := air.next_window(self.now):
-            readings += air.played(window, self._physics.play(window), self.now)
+            try:
+                readings += air.played(window, self._physics.play(window), self.now)
+            except RunError as error:
+                self._problem = str(error)
         if readings and self._broker_up:
             self._at(self.now + LATENCY_S, partial(self._deliver_readings, readings))
         if inf > air.wake_at != self._air_timer_at:

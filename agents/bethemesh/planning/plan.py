@@ -15,7 +15,7 @@ from bethemesh.faults.scenario import Scenario, read_scenario
 from bethemesh.planning.feedback import check_air_events, feedback_warnings, with_air
 from bethemesh.planning.targets import check_targets, with_targets
 from bethemesh.protocol.model import MAX_ROUNDS
-from bethemesh.protocol.settings import CHANGES, Change, LinkConfig, RunSettings
+from bethemesh.protocol.settings import CHANGES, RADIO_PERIOD_S, Change, LinkConfig, RunSettings
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Goal
 from bethemesh.topology.model import Topology
@@ -26,6 +26,8 @@ BASELINE_ROUNDS = 10_000
 
 # A laptop's broker and agents carry a few times this many messages a second.
 _MESSAGES_PER_S = 6000
+_NS3_S_PER_LINK = 0.15
+"""About twice what ns-3 takes to play one link's window."""
 # On their own clocks, links need spare rounds for a change to reach them through losses.
 _ASYNC_SPARE_ROUNDS = 50
 
@@ -175,6 +177,8 @@ def _pace(topology: Topology, settings: RunSettings) -> dict[str, float]:
     messages = len(topology) * (5 if settings.air else 1) + 2 * topology.conflict_count
     round_s = round(messages / _MESSAGES_PER_S, 2)
     if settings.mode == "async":
+        if settings.air == "ns3":
+            round_s = max(RADIO_PERIOD_S, round(len(topology) * _NS3_S_PER_LINK, 2))
         return {"period": max(settings.period_s, round_s)} if settings.period is None else {}
     is_hasty = settings.timeout is None and 60 * round_s > settings.timeout_s
     return {"timeout": min(round(60 * round_s, 0), 86_400.0)} if is_hasty else {}
