@@ -7,12 +7,17 @@ import pytest
 
 from bethemesh import load_topology
 from bethemesh.checker.audit import audit
+from bethemesh.protocol.settings import CHANGES
 from bethemesh.runfolder.folder import RunFolder
 from runs import carry_out, event, trace_values
 
 GRAPHS = ["star:4", "complete:4", "ring:5", "line:3", "grid:2x3", "random:7:0.4", "line:1"]
 ALGORITHMS = ["bum", "bum", "bum-newton", "bum-clique", "bas", "bas-clique", "bas-neighborhood"]
 ROUNDS = 30
+
+
+def airtimes(result):
+    return {(link, row.round): row.airtime for link, row in RunFolder(result.folder).rows()}
 
 
 def random_network(random):
@@ -47,12 +52,21 @@ def random_event(random, ids, has_targets):
     )
 
 
-def check_random_scenario(seed, folder):
+def random_air_events(random, ids):
+    events = [event(random.randrange(ROUNDS), "idle", random.choice(ids), for_rounds=5)]
+    if len(ids) > 1:
+        one, other = random.sample(ids, 2)
+        events.append(event(random.randrange(ROUNDS), "conflict", one, others=other))
+    return events
+
+
+def check_random_scenario(seed, folder, on_air=False):
     random = Random(seed)
     topology = load_topology(random.choice(GRAPHS), seed=seed)
     algorithm = random.choice(ALGORITHMS)
     has_targets = algorithm.startswith("bas")
     events = [random_event(random, topology.ids, has_targets) for _ in range(random.randrange(5))]
+    events += random_air_events(random, topology.ids) if on_air else []
     scenario = {
         "network": random_network(random),
         "pair": [{"from": random.choice(topology.ids), **random_network(random)}],
@@ -70,6 +84,8 @@ def check_random_scenario(seed, folder):
         "on_silence": random.choice([None, "fail", "drop"]),
         "seed": seed,
     }
+    if on_air:
+        options |= {"air": "ideal", "feedback": algorithm not in ("bum", "bum-newton")}
     result = carry_out(folder / f"{seed}", topology, scenario, **options)
 
     trace = trace_values(result)
@@ -81,10 +97,11 @@ def check_random_scenario(seed, folder):
     waits = options["mode"] == "sync" and options["on_silence"] != "drop"
     is_timed = any(each["action"] == "leave" and "for_s" in each for each in events)
     if waits and not is_timed and result.problem is None:
-        changes = [e for e in events if e["action"] in ("leave", "join", "set-rate", "set-weight")]
+        changes = [each for each in events if each["action"] in (*CHANGES, "idle", "conflict")]
         idle = [event(each["at_round"], "kill-coordinator") for each in events]
         clean = carry_out(folder / f"{seed}-clean", topology, {"event": changes + idle}, **options)
         assert trace == trace_values(clean), seed
+        assert airtimes(result) == airtimes(clean), seed
     return result.problem is None
 
 
@@ -99,3 +116,10 @@ def test_a_quick_sample_of_random_scenarios_is_survived(tmp_path):
 def test_a_thousand_random_scenarios_are_survived(tmp_path, first):
     finished = [check_random_scenario(seed, tmp_path) for seed in range(first, first + 500)]
     assert sum(finished) > 250
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_random_scenarios_are_survived_on_an_emulated_air(tmp_path):
+    finished = [check_random_scenario(seed, tmp_path, on_air=True) for seed in range(80)]
+    assert sum(finished) > 40

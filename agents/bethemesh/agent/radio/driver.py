@@ -74,9 +74,9 @@ class Driver:
 
     async def _write(self) -> None:
         r = self._wanted
-        if r == self._applied and not self._in_doubt:
-            if r is None or not (await self._call("checked", self._radio.was_reset))[1]:
-                return
+        stands = r == self._applied and not self._in_doubt
+        if stands and (r is None or not (await self._call("checked", self._radio.was_reset))[1]):
+            return
         self._in_doubt = True
         call = self._radio.restore if r is None else partial(self._radio.set, r)
         worked, _ = await self._call("restored" if r is None else "set", call)

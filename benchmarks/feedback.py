@@ -1,0 +1,110 @@
+"""The tables in docs/feedback.md: what links get in a run's second half, without and with it."""
+
+import argparse
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from accuracy import show
+
+from bethemesh import Topology, load_topology
+from bethemesh.analysis.arrays import Floats
+from bethemesh.analysis.optimum import link_weights, mean_rate_ratio, true_optimum
+from bethemesh.engines.sim import run_sim
+from bethemesh.engines.watcher import Watcher
+from bethemesh.faults.scenario import read_scenario
+from bethemesh.planning.plan import make_plan
+from bethemesh.protocol.settings import WINDOW_FRAMES
+from bethemesh.runfolder.trace import load_trace
+
+ROUNDS = 400
+SEEDS = range(3)
+UNKNOWN_CONFLICT = Path(__file__).parents[1] / "topologies" / "scenarios" / "unknown-conflict.toml"
+
+
+def second_half(topology: Topology, **options: Any) -> tuple[Floats, Floats]:
+    """Return y and the measured airtime, by round and link."""
+    plan = make_plan(topology, engine="sim", rounds=ROUNDS, max_intensity=4, **options)
+    with TemporaryDirectory() as scratch:
+        folder = plan.new_folder(scratch)
+        assert run_sim(plan, folder, Watcher()).problem is None
+        trace = load_trace(folder)
+    return trace.y[-ROUNDS // 2 :], trace.airtime[-ROUNDS // 2 :]
+
+
+def worst_errors(topology: Topology, air: str = "ideal", **options: Any) -> Iterator[str]:
+    options |= {"algorithm": "bas-clique", "load": 0.7, "air": air}
+    for feedback in (False, True):
+        runs = (second_half(topology, seed=seed, feedback=feedback, **options) for seed in SEEDS)
+        errors = [np.abs(np.nanmean(airtime, 0) / y.mean(0) - 1).max() for y, airtime in runs]
+        yield f"{median(errors):.1%}"
+
+
+def longest_dry_spell(airtime: Floats) -> int:
+    """Return the frames in the longest stretch of windows in which one link got nothing."""
+    dry, longest = np.zeros(airtime.shape[1], dtype=int), 0
+    for window in airtime:
+        dry = (dry + 1) * (window == 0)
+        longest = max(longest, int(dry.max()))
+    return longest * WINDOW_FRAMES
+
+
+def rate_rows(topologies: Mapping[str, Topology], ns3: bool) -> Iterator[list[str]]:
+    yield ["Worst error of `bas-clique --load 0.7`", "without", "with feedback"]
+    for name, topology in topologies.items():
+        yield [name, *worst_errors(topology)]
+    grid = load_topology("grid:3x3")
+    yield ["`grid:3x3`", *worst_errors(grid)]
+    yield ["`grid:3x3`, `--mode async`", *worst_errors(grid, mode="async")]
+    unknown = read_scenario(UNKNOWN_CONFLICT)
+    yield ["`line:5`", *worst_errors(load_topology("line:5"))]
+    yield ["`line:5`, one unknown conflict", *worst_errors(load_topology("line:5"), faults=unknown)]
+    if ns3:
+        yield ["`grid:3x3` in ns-3", *worst_errors(grid, air="ns3")]
+
+
+def utility_rows(topologies: Mapping[str, Topology]) -> Iterator[list[str]]:
+    yield ["`bum-clique`", "share of the optimum", "longest dry spell", "heaviest link's rate"]
+    for name, topology in topologies.items():
+        best, weights = true_optimum(topology), link_weights(topology)
+        assert best is not None
+        assert best.settled
+        columns = []
+        for feedback in (False, True):
+            options = {"algorithm": "bum-clique", "air": "ideal", "feedback": feedback}
+            runs = [second_half(topology, seed=seed, **options)[1] for seed in SEEDS]
+            ratios = [mean_rate_ratio(run.mean(0), best.rates, weights, 1.0) for run in runs]
+            heaviest = median(run[:, weights.argmax()].mean() for run in runs)
+            dry = median(map(longest_dry_spell, runs))
+            columns.append((f"{median(ratios):.3f}", f"{dry:,}", f"{heaviest:.2f}"))
+        cells = [" → ".join(pair) for pair in zip(*columns, strict=True)]
+        yield [name, *cells[:2], cells[2] if weights.max() > weights.min() else ""]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--intel", metavar="FILE", help="the Intel lab's mote positions")
+    parser.add_argument("--ninux", metavar="FILE", help="Ninux Roma as NetJSON")
+    parser.add_argument("--ns3", action="store_true", help="also play ns-3, for half an hour")
+    asked = parser.parse_args()
+    graphs = {
+        "`grid:5x5`": load_topology("grid:5x5"),
+        "`random:20:0.4`, seed 7": load_topology("random:20:0.4", seed=7),
+    }
+    if asked.intel:
+        two_hop: dict[str, Any] = {"vertices": "radios", "range_m": 6, "interference": "two-hop"}
+        graphs["Intel lab"] = load_topology(asked.intel, **two_hop)
+    if asked.ninux:
+        graphs["Ninux"] = load_topology(asked.ninux)
+    grid = load_topology("grid:4x4")
+    weighted = tuple(replace(k, weight=3.0) if k.id == "6" else k for k in grid.links)
+    show(rate_rows(graphs, asked.ns3))
+    show(utility_rows({"`grid:4x4`, weight 3 on link 6": replace(grid, links=weighted), **graphs}))
+
+
+if __name__ == "__main__":
+    main()
