@@ -20,6 +20,7 @@ from bethemesh.cli import (
     status,
     sweep,
     topology,
+    wifi,
 )
 from bethemesh.errors import BethemeshError, RunError
 
@@ -50,6 +51,7 @@ def _root(
 for _command in (
     run.run,
     topology.topology,
+    wifi.wifi,
     report.report,
     audit.audit,
     compare.compare,

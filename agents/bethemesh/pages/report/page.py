@@ -21,6 +21,7 @@ from bethemesh.pages.report.tables import (
     scenario_text,
     settings_rows,
 )
+from bethemesh.pages.report.wifi import wifi_section
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.verdict.questions import judged
 from bethemesh.verdict.summary import result_of
@@ -56,8 +57,8 @@ def write_report(
     course, layout = course_of(folder, result, evidence.trace), lay_out(folder.topology)
     figures = Figures(result, course, layout)
     rates, waits, traces = figures.rates(), figures.waits(), figures.traces()
-    table = links_csv(result)
-    plots: list[Plot] = [*filter(None, [rates, waits]), *traces]
+    table, wifi = links_csv(result), wifi_section(folder.path)
+    plots: list[Plot] = [*filter(None, [rates, waits, wifi.plot if wifi else None]), *traces]
 
     if export is None:
         files = {plot.name: plot.files(["svg"]) for plot in plots}
@@ -85,6 +86,7 @@ def write_report(
         rates=rates,
         waits=waits,
         traces=traces,
+        wifi=wifi,
         images={plot.name: _data_url("image/svg+xml", files[plot.name]["svg"]) for plot in plots},
         csv=_data_url("text/csv", table),
         colors=figures.colors,
