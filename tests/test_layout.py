@@ -46,9 +46,7 @@ def test_the_manual_shows_the_layers_that_the_linter_checks():
     shown = {}
     for layer, part in re.findall(r"(?m)^\| (\d+) \| `(\w+)", section):
         shown.setdefault(layer, []).append(part)
-    assert [" | ".join(parts) for parts in shown.values()] == [
-        re.sub("[()]", "", layer) for layer in checked
-    ]
+    assert [" | ".join(parts) for parts in shown.values()] == checked
 
 
 @pytest.mark.parametrize(

@@ -147,7 +147,13 @@ def _plot(study: QueueStudy, queues: Queues) -> None:
         by_link.set_title("Every link", loc="left")
         if delays := [link.mean_delay for link in timed]:
             by_link.set_yscale("log" if max(delays) > 30 * min(delays) else "linear")
-            figure.legend(*by_link.get_legend_handles_labels(), loc="outside lower right", ncols=2)
+            figure.legend(
+                *by_link.get_legend_handles_labels(),
+                loc="outside lower right",
+                ncols=2,
+                title="The queue is",
+                frameon=True,
+            )
         title = f"{plain(study.topology)}: {plain(study.algorithm)}, margin {study.margin:g}"
         figure.suptitle(title)
         save_figure(figure, study.folder / "queues")
