@@ -1,40 +1,25 @@
 """`bethemesh agent` and `bethemesh coordinator`, started by a person."""
 
 import json
-from functools import partial
 
 import pytest
 
 from bethemesh.protocol.messages import State, encode
 from bethemesh.runfolder.folder import RunFolder
 from brokers import listener
+from by_hand import LINE, await_line
 from runs import carry_out, trace_values, verdicts
 from support import wait_until
 
-LINE = {"0": ["1"], "1": ["0", "2"], "2": ["1"]}
+
+@pytest.fixture
+def agent(bench):
+    return bench.agent
 
 
 @pytest.fixture
-def agent(start, mosquitto, tmp_path):
-    def agent(link, *options, state="state"):
-        neighbors = [word for other in LINE[link] for word in ("--neighbor", other)]
-        where = "--broker", mosquitto.url, "--state-dir", tmp_path / state
-        return start("agent", "--link", link, *neighbors, *where, *options)
-
-    return agent
-
-
-@pytest.fixture
-def coordinator(start, mosquitto, tmp_path):
-    where = "--broker", mosquitto.url, "--out", tmp_path / "out", "--json"
-    return partial(start, "coordinator", "line:3", *where)
-
-
-def await_line(process, text):
-    for line in process.stderr:
-        if text in line:
-            return line
-    pytest.fail(f"the process ended without saying {text!r}")
+def coordinator(bench):
+    return bench.coordinator
 
 
 def test_a_late_neighbour_and_a_coordinator_that_comes_last_lose_nothing(
@@ -60,7 +45,6 @@ def test_a_killed_agent_and_a_killed_coordinator_resume_with_the_same_command(
 ):
     options = "--rounds", 150, "--period", 0.01
     first = coordinator(*options)
-    await_line(first, "Collecting")
     agents = [agent(link, *options) for link in LINE]
     wait_until(lambda: len(list(RunFolder(tmp_path / "out").rows())) > 9, "rows are stored")
     for victim in (agents[1], first):
@@ -75,7 +59,6 @@ def test_a_killed_agent_and_a_killed_coordinator_resume_with_the_same_command(
 
 def test_a_neighbour_that_never_appears_is_named_by_agents_and_coordinator(agent, coordinator):
     collector = coordinator("--timeout", 2)
-    await_line(collector, "Collecting")
     lonely = agent("0", "--timeout", 1)
     assert 'never heard from "1"' in lonely.communicate()[1]
     assert 'never heard from "1"' in json.loads(collector.communicate()[0])["problem"]

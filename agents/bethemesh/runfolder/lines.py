@@ -8,8 +8,6 @@ from typing import Self
 from bethemesh.errors import InputError, RunError
 from bethemesh.runfolder.folder import writing
 
-_BUFFER_CHARACTERS = 1 << 16
-
 
 class LineFile:
     """A kill or a full disk can tear only the last line, which the next writer drops."""
@@ -17,7 +15,6 @@ class LineFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._pending: list[str] = []
-        self._size = 0
         self._is_synced = False
         self._failure: RunError | None = None
         with writing(path):
@@ -42,19 +39,13 @@ class LineFile:
     def write(self, lines: str) -> None:
         self._pending.append(lines)
         self._is_synced &= not lines
-        self._size += len(lines)
-        if self._size > _BUFFER_CHARACTERS:
-            self._flush(sync=False)
 
-    def commit(self) -> None:
-        """Return when all that was written is on the disk. After one failure, always raise."""
-        if not self._is_synced:
-            self._flush(sync=True)
-            self._is_synced = True
-
-    def _flush(self, sync: bool) -> None:
+    def flush(self, sync: bool) -> None:
+        """Write what is pending; with `sync`, to the disk itself. After one failure, all fail."""
+        if self._is_synced:
+            return
         data = "".join(self._pending).encode()
-        self._pending, self._size = [], 0
+        self._pending.clear()
         if self._failure is not None:
             raise self._failure
         try:
@@ -63,6 +54,7 @@ class LineFile:
                     data = data[self._file.write(data) :]
                 if sync:
                     os.fsync(self._file.fileno())
+            self._is_synced = sync
         except RunError as failure:
             self._failure = failure
             self._drop_torn_line()

@@ -12,6 +12,8 @@ from bethemesh.runfolder.lines import LineFile
 from bethemesh.runfolder.marks import read_marks, write_mark
 from bethemesh.runfolder.rows import format_rows
 
+_ROWS_BUFFERED = 1000
+
 
 class TraceStore:
     """The files are its only memory, so one that is opened after a kill knows what it has."""
@@ -22,6 +24,7 @@ class TraceStore:
         self.next_event: dict[str, int] = defaultdict(int)
         self.gaps: dict[str, range] = {}
         """The first rounds that a link's trace skips, if it skips any."""
+        self._buffered = 0
         self._marks: LineFile | None = None
         with ExitStack() as files:
             self._trace = files.enter_context(LineFile(folder.trace_path))
@@ -56,6 +59,9 @@ class TraceStore:
                 fresh.append(row)
                 self._advance(link, row.round)
         self._trace.write(format_rows(link, fresh, self._folder.settings.measures))
+        self._buffered += len(fresh)
+        if self._buffered >= _ROWS_BUFFERED:
+            self._flush(sync=False)
         return len(fresh)
 
     def keep_mark(self, link: str, mark: Mark | None) -> None:
@@ -68,11 +74,15 @@ class TraceStore:
 
     def commit(self) -> None:
         """Put all that was added on the disk. Only then may an agent forget it."""
-        for file in self._open_files():
-            file.commit()
+        self._flush(sync=True)
 
     def save_statuses(self) -> None:
         self._folder.write_statuses(self.statuses)
+
+    def _flush(self, sync: bool) -> None:
+        self._buffered = 0
+        for file in self._open_files():
+            file.flush(sync)
 
     def _open_files(self) -> list[LineFile]:
         """In the order of writing: a row is on the disk only after what explains it."""

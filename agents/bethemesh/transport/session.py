@@ -15,6 +15,8 @@ from bethemesh.transport.trials import SHORT_LIFE_S, has_duplicate
 log = logging.getLogger("bethemesh.transport")
 
 _LONGEST_ATTEMPT_S = 10.0
+# A cluster leaves a connection hanging if it began during an election, though that is soon over.
+_CLUSTER_ATTEMPT_S = 2.0
 _LOSSES_BEFORE_TRIAL = 3
 # No broker's limit on a packet is likely to be lower.
 _LARGE_BYTES = 4096
@@ -44,7 +46,8 @@ class Session:
         # A cluster stores what comes at QoS 1, and stalls over it when a node dies.
         self._most_qos = 0 if broker.others else 1
         filters = [(name, min(qos, self._most_qos)) for name, qos in identity.subscriptions]
-        attempt_s = min(max(self._answer_s, 1.0), _LONGEST_ATTEMPT_S)
+        longest_s = _CLUSTER_ATTEMPT_S if broker.others else _LONGEST_ATTEMPT_S
+        attempt_s = min(max(self._answer_s, 1.0), longest_s)
         self.dialer = Dialer(broker, identity._replace(subscriptions=filters), client, attempt_s)
         self._connection: Connection | None = None
         self._largest = 0

@@ -11,7 +11,7 @@ import pytest
 
 import bethemesh
 from bethemesh.runfolder.folder import RunFolder
-from brokers import Mosquitto
+from brokers import Mosquitto, certificate
 from runs import carry_out, event, verdicts
 from support import command, free_port, require_program, wait_until
 
@@ -106,7 +106,7 @@ def test_a_server_that_never_answers_is_given_up_on(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as mute:
         url = f"mqtt://127.0.0.1:{mute.getsockname()[1]}"
         with pytest.raises(bethemesh.RunError, match="does not answer"):
-            bethemesh.run("star:3", broker=url, out=tmp_path)
+            bethemesh.run("star:3", broker=url, timeout=1, out=tmp_path)
 
 
 def test_a_broker_that_we_did_not_start_is_never_killed(tmp_path, mosquitto):
@@ -130,7 +130,7 @@ def test_too_many_processes_are_refused_with_a_number_that_fits(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_an_algorithm_that_breaks_is_named_without_a_traceback(tmp_path):
+def test_an_algorithm_that_breaks_is_named_with_none_of_our_own_frames(tmp_path):
     (tmp_path / "mine.py").write_text(
         "from bethemesh import Algorithm, Start, Update\n"
         "class Rule(Algorithm):\n"
@@ -141,28 +141,25 @@ def test_an_algorithm_that_breaks_is_named_without_a_traceback(tmp_path):
     assert done.returncode == 3
     assert "stopped at round 2: the algorithm mine:Rule failed" in done.stderr
     assert "ZeroDivisionError" in done.stderr
-    assert "Traceback" not in done.stderr
+    assert "rounds.py" not in done.stderr
 
 
 @pytest.fixture
 def guarded(tmp_path):
     """A broker that wants TLS and a password, and the certificate to trust."""
-    key, certificate, users = tmp_path / "key.pem", tmp_path / "cert.pem", tmp_path / "users"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=broker"
-    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([require_program("openssl"), *request.split(), *names], check=True)
+    (pem, key), users = certificate(tmp_path, "broker"), tmp_path / "users"
     subprocess.run(
         [require_program("mosquitto_passwd"), "-c", "-b", users, "me", PASSWORD], check=True
     )
-    settings = f"certfile {certificate}", f"keyfile {key}", f"password_file {users}"
+    settings = f"certfile {pem}", f"keyfile {key}", f"password_file {users}"
     with Mosquitto(tmp_path, *settings, tls=True) as broker:
-        yield broker.url, certificate
+        yield broker.url, pem
 
 
 def test_a_run_logs_in_over_tls_and_stores_no_password(tmp_path, guarded, monkeypatch):
-    url, certificate = guarded
+    url, pem = guarded
     monkeypatch.setenv("BETHEMESH_PASSWORD", PASSWORD)
-    login = "--broker", url, "--username", "me", "--ca-file", certificate
+    login = "--broker", url, "--username", "me", "--ca-file", pem
     done = command("run", "star:3", "-a", "bas", "--rate", 0.2, *login, "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
     stored = [path.read_text() for path in (tmp_path / "out").iterdir()]
@@ -170,10 +167,10 @@ def test_a_run_logs_in_over_tls_and_stores_no_password(tmp_path, guarded, monkey
 
 
 def test_a_wrong_password_and_an_untrusted_certificate_are_told_apart(tmp_path, guarded):
-    url, certificate = guarded
+    url, pem = guarded
     (tmp_path / "password").write_text("wrong\n")
     login = {"broker": url, "username": "me", "password_file": tmp_path / "password"}
     with pytest.raises(bethemesh.RunError, match=r'refused us.*password of "me"'):
-        bethemesh.run("star:3", **login, ca_file=certificate, out=tmp_path / "out")
+        bethemesh.run("star:3", **login, ca_file=pem, out=tmp_path / "out")
     with pytest.raises(bethemesh.RunError, match=r"certificate .* is not trusted"):
         bethemesh.run("star:3", **login, out=tmp_path / "out")

@@ -1,0 +1,77 @@
+"""Starts the agents of a line and their coordinator, as a person would."""
+
+import json
+import os
+import subprocess
+import tarfile
+from io import BytesIO
+
+import pytest
+
+from bethemesh.runfolder.folder import RunFolder
+from support import ROOT, require_program, wait_until
+
+LINE = {"0": ["1"], "1": ["0", "2"], "2": ["1"]}
+FIRST_RELEASE = "1526521"
+
+
+class Bench:
+    def __init__(self, start, url, home):
+        self._start, self._url, self.home = start, url, home
+        self.out = home / "out"
+
+    def agent(self, link, *options, state="state", graph=LINE, released=False, **more):
+        neighbors = [word for other in graph[link] for word in ("--neighbor", other)]
+        where = "--broker", self._url, "--state-dir", self.home / state
+        more |= self._release() if released else {}
+        return self._start("agent", "--link", link, *neighbors, *where, *options, **more)
+
+    def coordinator(self, *options, out="out", topology="line:3", released=False):
+        """Return it once it listens, so that no agent waits for it on a busy machine."""
+        where = "--broker", self._url, "--out", self.home / out, "--json"
+        more = self._release() if released else {}
+        process = self._start("coordinator", topology, *where, *options, **more)
+        await_line(process, "Collecting")
+        return process
+
+    def await_rows(self, count=9):
+        wait_until(lambda: len(list(RunFolder(self.out).rows())) > count, "rows are stored")
+
+    def journal(self, state):
+        [path] = (self.home / state).glob("*.journal")
+        return path
+
+    def _release(self):
+        source = self.home / "release"
+        if not source.exists():
+            command = [require_program("git"), "-C", ROOT, "archive", FIRST_RELEASE, "agents"]
+            archive = subprocess.run(command, capture_output=True, check=False)
+            if archive.returncode:
+                pytest.skip("this checkout lacks the first release's commit")
+            with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
+                files.extractall(source, filter="data")
+        return {"env": os.environ | {"PYTHONPATH": str(source / "agents")}}
+
+
+def await_line(process, text):
+    said = []
+    for line in process.stderr:
+        if text in line:
+            return line
+        said.append(line)
+    pytest.fail(f"the process ended without saying {text!r}:\n{''.join(said)}")
+
+
+def kill(process):
+    process.kill()
+    process.wait()
+
+
+def last_words(process):
+    """Return the exit code, and the rest of standard error."""
+    said = process.stderr.read()
+    return process.wait(), said
+
+
+def result_of(coordinator):
+    return json.loads(coordinator.communicate()[0])
