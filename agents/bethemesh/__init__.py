@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from bethemesh.algorithms.base import Algorithm, Parameters, Start, Update, View
     from bethemesh.analysis.exact import service_rates
-    from bethemesh.api import read_result, run, run_async
+    from bethemesh.api import audit, compare, read_result, report, run, run_async, wifi
+    from bethemesh.api.sweeps import sweep
     from bethemesh.errors import BethemeshError, InputError, RunError
-    from bethemesh.runfolder.result import RunResult
+    from bethemesh.pages.notebook.result import RunResult
     from bethemesh.topology.load import load_topology
     from bethemesh.topology.model import Topology
 
@@ -30,19 +31,25 @@ __all__ = [
     "Update",
     "View",
     "__version__",
+    "audit",
+    "compare",
     "load_topology",
     "read_result",
+    "report",
     "run",
     "run_async",
     "service_rates",
+    "sweep",
+    "wifi",
 ]
 
 _HOMES = {
     "algorithms.base": ("Algorithm", "Parameters", "Start", "Update", "View"),
     "analysis.exact": ("service_rates",),
-    "api": ("read_result", "run", "run_async"),
+    "api": ("audit", "compare", "read_result", "report", "run", "run_async", "wifi"),
+    "api.sweeps": ("sweep",),
     "errors": ("BethemeshError", "InputError", "RunError"),
-    "runfolder.result": ("RunResult",),
+    "pages.notebook.result": ("RunResult",),
     "topology.load": ("load_topology",),
     "topology.model": ("Topology",),
 }

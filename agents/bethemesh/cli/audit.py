@@ -21,11 +21,10 @@ def audit(
     from rich.table import Table
     from rich.text import Text
 
-    from bethemesh.checker import audit as checker
+    from bethemesh import api
     from bethemesh.cli.console import out, print_json
-    from bethemesh.runfolder.folder import RunFolder
 
-    checks = checker.audit(RunFolder(run_dir), trust=trust)
+    checks = api.audit(run_dir, trust=trust)
     if json:
         print_json({"format": 1, "checks": [check._asdict() for check in checks]})
     else:

@@ -12,6 +12,12 @@ from bethemesh.cli.options import JsonFlag, OutOption, flatten, given
 if TYPE_CHECKING:
     from bethemesh.experiments.compare import Comparison
 
+_RATES = {
+    "long run": "mean_rate",
+    "delivered": "radio_mean_rate",
+    "from the start": "delivered_mean_rate",
+}
+
 
 @dataclass(frozen=True)
 class TargetOptions:
@@ -51,16 +57,16 @@ def compare(
     json: JsonFlag = False,
 ) -> None:
     """Run several algorithms and seeds on one network, into one table and plot."""
+    from bethemesh import api
     from bethemesh.cli.console import print_json, warn
     from bethemesh.cli.summary import ProgressBar, show_network
-    from bethemesh.experiments import compare as experiment
 
     topology = network.load(options.seed)
     show_network(topology)
     names = [name.strip() for text in algorithms or () for name in text.split(",") if name.strip()]
     settings = {**given(options), "alpha": alpha, "beta": beta}
     with ProgressBar("percent", 100) as bar:
-        comparison = experiment.compare(
+        comparison = api.compare(
             topology, names, seeds=seeds, out=out, progress=bar.progress, **settings
         )
     if json:
@@ -74,6 +80,8 @@ def compare(
 def _spread(values: Sequence[float | None], form: str) -> str:
     """Return the median of `values`, with their range below it if they differ."""
     known = sorted(value for value in values if value is not None)
+    if not known:
+        return "-"
     middle = (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2
     low, median, high = (format(value, form) for value in (known[0], middle, known[-1]))
     return median if low == high else f"{median}\n[{low}, {high}]"
@@ -82,25 +90,25 @@ def _spread(values: Sequence[float | None], form: str) -> str:
 def _show(comparison: "Comparison") -> None:
     from bethemesh.cli.console import out
     from bethemesh.cli.tables import figures
+    from bethemesh.verdict.wording import mean_name
 
     best = next((v["mean_rate"] for v in comparison.yardsticks.values() if "upper_bound" in v), 0)
     is_utility = comparison.goal == "utility"
     rows = []
     for name, trials in comparison.by_algorithm().items():
         row = {"algorithm": name, "rounds": f"{trials[0].rounds:,}"}
-        delivered = [trial.delivered_mean_rate for trial in trials]
         if is_utility:
             settled = [t.settled_round for t in trials if t.settled_round is not None]
             row["settled"] = f"{max(settled):,}" if len(settled) == len(trials) else "no"
             row["utility"] = _spread([trial.utility for trial in trials], ".5g")
         else:
             row["worst error"] = _spread([trial.worst_error for trial in trials], ".2%")
-        for title, rates in ("mean rate", [t.mean_rate for t in trials]), ("delivered", delivered):
-            row[title] = (
-                _spread([r / best for r in rates], ".0%") if best else _spread(rates, "#.3g")
-            )
-        if any(trial.starved_links for trial in comparison.trials):
-            row["starved"] = _spread([trial.starved_links for trial in trials], "g")
+            row["delivered error"] = _spread([t.radio_worst_error for t in trials], ".2%")
+        for title, field in _RATES.items():
+            rates = [getattr(trial, field) for trial in trials]
+            shares = [rate and rate / best for rate in rates] if best else rates
+            row[title] = _spread(shares, ".0%" if best else "#.3g")
+        row["starved"] = _spread([trial.radio_starved_links for trial in trials], "g")
         rows.append(row)
     out.print()
     out.print(figures(rows))
@@ -113,7 +121,10 @@ def _show(comparison: "Comparison") -> None:
     unit = ", as a share of the best" if best else ""
     out.print(
         f"Seeds: {comparison.settings['seeds']}; each cell is the median, over [least, most].\n"
-        f"Mean rate: in the long run under the last intensities{unit}.\n"
-        f"Delivered: the same, in the medium's first {comparison.channel_time:,} units of time."
+        f"Each rate is the {mean_name(comparison.settings['alpha'])} over the links{unit}.\n"
+        "Long run: under the last intensities.\n"
+        "Delivered: by radios that hold those intensities for 10,000 frames.\n"
+        f"From the start: on the paper's medium, in its first {comparison.channel_time:,} units of "
+        "time, learning included."
     )
     out.print(f"\nTable and plot: {comparison.folder}", soft_wrap=True)

@@ -17,9 +17,9 @@ def report(
     ] = None,
 ) -> None:
     """Write a run's verdict, figures, audit and links as one self-contained HTML file."""
+    from bethemesh import api
     from bethemesh.cli import console
-    from bethemesh.pages.report.page import write_report
 
-    console.out.print(f"Report: {write_report(run_dir, out, export)}", soft_wrap=True)
+    console.out.print(f"Report: {api.report(run_dir, out=out, export=export)}", soft_wrap=True)
     if export is not None:
         console.out.print(f"Figures and links.csv: {export}", soft_wrap=True)

@@ -1,26 +1,49 @@
-"""Turns a sweep's results into a tidy table with confidence intervals, and a plot."""
+"""Turns a sweep's results into a tidy table with confidence intervals."""
 
-from collections.abc import Callable, Mapping, Sequence
-from math import nan, sqrt
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from math import sqrt
 from statistics import fmean, stdev
 from typing import NamedTuple
 
 from scipy.stats import binomtest, t
 
-from bethemesh.experiments.sweep import Sweep, Trial, Value
-from bethemesh.pages.style import MARKERS, plain, save_figure, series_style, styled_figure
+from bethemesh.experiments.sweep import Sweep, Trial
+from bethemesh.experiments.sweep_axes import Value
 from bethemesh.runfolder.result import RunResult
-from bethemesh.runfolder.spreadsheet import write_csv
 
-# A measure is None for a run that has no such value, which is then left out of its mean.
-MEASURES: dict[str, Callable[[RunResult], float | None]] = {
+Measure = Callable[[RunResult], float | None]
+"""None for a run that has no such value, which is then left out of its mean."""
+
+
+def _over_links(combine: Callable[[list[float]], float], field: str) -> Measure:
+    def measure(result: RunResult) -> float | None:
+        on_air = (link for link in result.links if link.y is not None)
+        values = [value for link in on_air if (value := getattr(link, field)) is not None]
+        return combine(values) if values and not result.problem else None
+
+    return measure
+
+
+def _slowest_recovery(field: str) -> Measure:
+    def measure(result: RunResult) -> float | None:
+        values = [getattr(each, field) for each in result.recoveries]
+        return None if result.problem or None in values else max(values, default=None)
+
+    return measure
+
+
+MEASURES: dict[str, Measure] = {
     "converged": lambda result: int(result.status == "converged"),
     "settled_round": lambda result: result.settled_round,
     "rounds_s": lambda result: None if result.problem else result.timing.rounds_s,
     "utility": lambda result: None if result.problem else result.utility,
     "worst_error": lambda result: None if result.problem else result.worst_error,
     "messages_sent": lambda result: None if result.problem else result.messages.sent,
+    "recovery_rounds": _slowest_recovery("rounds"),
+    "recovery_s": _slowest_recovery("seconds"),
+    "delivered_mean": _over_links(fmean, "delivered"),
+    "delivered_min": _over_links(min, "delivered"),
+    "longest_wait": _over_links(max, "longest_wait"),
 }
 
 LABELS = {
@@ -29,7 +52,12 @@ LABELS = {
     "rounds_s": "seconds for all rounds",
     "utility": "utility",
     "worst_error": "worst relative error",
+    "recovery_rounds": "rounds to recover",
+    "recovery_s": "seconds to recover",
+    "delivered_mean": "average delivered rate",
+    "delivered_min": "lowest delivered rate",
 }
+_DELIVERED = ("delivered_mean", "delivered_min")
 
 
 class Estimate(NamedTuple):
@@ -73,64 +101,15 @@ def _share(outcomes: Sequence[float]) -> Estimate:
     return Estimate(len(outcomes), fmean(outcomes), float(interval.low), float(interval.high))
 
 
-def write_sweep(sweep: Sweep, results: Results, table: Table, folder: Path) -> None:
-    write_csv(
-        folder / "table.csv",
-        ["format", *sweep.axes, "measure", "runs", "mean", "ci_low", "ci_high"],
-        ([1, *point, name, *each] for point, row in table.items() for name, each in row.items()),
-    )
-    order = {point: place for place, point in enumerate(table)}
-    write_csv(
-        folder / "runs.csv",
-        ["format", *sweep.axes, "seed", "status", *MEASURES, "folder"],
-        (
-            [1, *trial.point, trial.plan.settings.seed, result.status]
-            + [measure(result) for measure in MEASURES.values()]
-            + [f"runs/{trial.name}"]
-            for trial, result in sorted(
-                results, key=lambda each: (order[each[0].point], each[0].plan.settings.seed)
-            )
-        ),
-    )
-    _plot(sweep, table, folder / "sweep")
+def label_of(measure: str, sweep: Sweep) -> str:
+    is_virtual = all(trial.plan.settings.engine == "sim" for trial in sweep.trials)
+    return LABELS[measure].replace("seconds", "virtual seconds" if is_virtual else "seconds")
 
 
 def shown_measures(sweep: Sweep) -> list[str]:
-    has_targets = all(trial.plan.goal == "rates" for trial in sweep.trials)
-    return ["converged", "settled_round", "rounds_s", "worst_error" if has_targets else "utility"]
-
-
-def _plot(sweep: Sweep, table: Table, stem: Path) -> None:
-    """The first axis runs along x, and each combination of the others is a line."""
-    lines: dict[tuple[Value, ...], dict[Value, Mapping[str, Estimate]]] = {}
-    for point, row in table.items():
-        lines.setdefault(point[1:], {})[point[0]] = row
-    is_numeric = not any(isinstance(point[0], str) for point in table)
-    with styled_figure(8, 5.6) as figure:
-        for axes, name in zip(figure.subplots(2, 2).flat, shown_measures(sweep), strict=True):
-            for index, (rest, line) in enumerate(lines.items()):
-                xs = sorted(line, key=float) if is_numeric else list(line)
-                points = [[nan if v is None else v for v in line[x][name][1:]] for x in xs]
-                means = [mean for mean, _, _ in points]
-                style = series_style(index) | ({} if is_numeric else {"linestyle": "none"})
-                pairs = zip(sweep.axes[1:], rest, strict=True)
-                axes.errorbar(
-                    xs if is_numeric else [plain(str(x)) for x in xs],
-                    means,
-                    [[abs(p[0] - p[side]) for p in points] for side in (1, 2)],
-                    marker=MARKERS[index % len(MARKERS)],
-                    capsize=2,
-                    label=plain(", ".join(f"{key} = {value}" for key, value in pairs)),
-                    **style,
-                )
-            axes.set(xlabel=sweep.axes[0], ylabel=LABELS[name])
-            if name != "utility":
-                axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-            elif (limits := axes.get_ylim())[1] - limits[0] < 0.01:
-                axes.set_ylim(limits[0] - 0.05, limits[1] + 0.05)
-        title = plain(sweep.trials[0].plan.topology.name)
-        figure.suptitle(f"{title}: means over seeds, with 95% confidence intervals")
-        if len(lines) > 1:
-            handles, labels = figure.axes[0].get_legend_handles_labels()
-            figure.legend(handles, labels, loc="outside lower center", ncols=min(len(lines), 3))
-        save_figure(figure, stem)
+    """Return the six measures that say most about this sweep."""
+    plans = [trial.plan for trial in sweep.trials]
+    score = "worst_error" if all(plan.goal == "rates" for plan in plans) else "utility"
+    if any(plan.scenario.events for plan in plans):
+        return ["converged", "recovery_rounds", "recovery_s", score, *_DELIVERED]
+    return ["converged", "settled_round", "rounds_s", score, *_DELIVERED]

@@ -1,0 +1,1 @@
+"""Results and topologies as a notebook shows them."""
