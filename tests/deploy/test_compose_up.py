@@ -49,14 +49,11 @@ class Project:
 
 @pytest.fixture(scope="module")
 def image():
-    """A name for the images, which the first project builds and the next one finds."""
+    """A name for the images, which the projects share."""
     name = f"bethemesh-test-{secrets.token_hex(3)}"
     yield name
-    docker(
-        "rmi",
-        *(f"{name}{k}:{bethemesh.__version__}" for k in ("", "-agent", "-broker")),
-        check=False,
-    )
+    built = docker("images", "--format={{.Repository}}:{{.Tag}}", f"{name}*").split()
+    docker("rmi", *built, check=False)
 
 
 @contextmanager
@@ -112,7 +109,9 @@ def test_a_fresh_clone_comes_up_survives_kills_and_matches_a_local_run(tmp_path,
 
         address = f"http://127.0.0.1:{project.port}/"
         log = project.compose("logs", "--no-color", "coordinator")
-        assert log.index(f"Live page: {address}") < log.index(f"report runs/compose/{first.name}")
+        assert log.index(f"Live page: {address}") < log.index(
+            f"docker-compose exec coordinator bethemesh report runs/compose/{first.name}"
+        )
         with urlopen(address) as page:
             assert page.status == 200
         status = project.compose("exec", "-T", "coordinator", "bethemesh", "status", "/bethemesh")
@@ -150,8 +149,12 @@ def test_every_up_of_a_generated_project_is_a_clean_run_whatever_the_ids(tmp_pat
         "'${HOME} $$' = { neighbors = ['{{ x }}', '#/+é'] }\n'{{ x }}' = {}\n'#/+é' = {}\n"
     )
     faults.write_text("[network]\nloss = 0.1\n")
-    options = ["--faults", faults, "--rounds", 150, "--links-per-process", 2]
-    done = command("deploy", "compose", graph, *options, "--out", tmp_path / "project")
+    # The agents' image has PyYAML only if it is installed for this algorithm.
+    (tmp_path / "mine.py").write_text(
+        "import yaml\nfrom bethemesh.algorithms.bethe import Bum\nclass Rule(Bum): ...\n"
+    )
+    options = ["-a", "mine:Rule", "--faults", faults, "--rounds", 150, "--links-per-process", 2]
+    done = command("deploy", "compose", graph, *options, "--out", "project", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     local = bethemesh.run(graph, engine="sim", rounds=150, out=tmp_path / "local")
 

@@ -1,35 +1,23 @@
-"""The playbook, over SSH, on three containers that boot systemd and have no way out."""
+"""One install, over SSH: other experiments run on it as guests, and then the bundle's own."""
 
+import fcntl
 import json
-import os
-import platform
 import re
-import secrets
-import sysconfig
+import time
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
+import tomli_w
 
 import bethemesh
-from deploy.images import docker, run, stand_ins
-from support import command, require_program, wait_until
+from deploy.lab import PATIENCE_S, Lab
+from support import ROOT, command, wait_until
 
 pytestmark = [pytest.mark.deploy, pytest.mark.timeout(1500)]
 
-PATIENCE_S = 300
 ROUNDS = 600
 ODD = "{{ 4 }} $HOME %i"
-
-# systemd needs to write to its own cgroup, which Docker mounts read-only.
-BOOT = """
-useradd --create-home --password '*' pi
-echo 'pi ALL=(ALL) NOPASSWD: ALL' > /etc/sudoers.d/pi
-install -d /home/pi/.ssh && echo "$KEY" > /home/pi/.ssh/authorized_keys
-mount -o remount,bind,rw /sys/fs/cgroup/systemd || mount -o remount,bind,rw /sys/fs/cgroup
-mount --make-rshared /
-exec /lib/systemd/systemd
-"""
+WRAPPED = "from bethemesh.algorithms.bethe import Bum\nclass Rule(Bum): ...\n"
 
 # It begins by itself some dozens of rounds into the run, however fast or slow the machine is.
 PARTITION = """
@@ -40,86 +28,138 @@ table inet partition {
 }
 """
 
+NO_SSH = """
+table inet cut {
+    chain input { type filter hook input priority 0; tcp dport 22 reject with tcp reset; }
+}
+"""
 
-class Lab:
-    def __init__(self, folder, stack):
-        self.folder, self.bundle = folder, folder / "the bundle"
-        self._name = f"bethemesh-test-{secrets.token_hex(3)}"
-        image, key = stand_ins()[0], folder / "key"
-        run(require_program("ssh-keygen"), "-t", "ed25519", "-N", "", "-f", key)
-        docker("network", "create", "--internal", self._name)
-        stack.callback(docker, "network", "rm", self._name)
-        self.addresses = {}
-        for host in ("hub", "pi1", "pi2"):
-            stack.callback(docker, "rm", "--force", name := f"{self._name}-{host}")
-            docker(
-                *("run", "--detach", f"--name={name}", f"--network={self._name}"),
-                *("--cap-add=SYS_ADMIN", "--cap-add=NET_ADMIN"),
-                *(f"--tmpfs={path}:exec,mode=755" for path in ("/run", "/opt", "/home")),
-                "--tmpfs=/tmp:exec,mode=1777",
-                *("--env=container=docker", f"--env=KEY={key.with_suffix('.pub').read_text()}"),
-                *(image, "sh", "-ec", BOOT),
-            )
-            self.addresses[host] = docker(
-                "inspect", "--format={{range .NetworkSettings.Networks}}{{.IPAddress}}{{end}}", name
-            )
-        for host in self.addresses:
-            wait_until(
-                lambda host=host: self.on(host, "systemctl is-active ssh", check=False) == "active",
-                f"{host} has booted",
-                PATIENCE_S,
-            )
-        self.inventory = folder / "lab.ini"
-        self.inventory.write_text(
-            "".join(f"{host} ansible_host={ip}\n" for host, ip in self.addresses.items())
-            + f"[agents]\nhub bethemesh_links=0\npi1\npi2\n[broker]\nhub\n[all:vars]\n"
-            f"bethemesh_machine={platform.machine()}\nansible_user=pi\n"
-            f"ansible_ssh_private_key_file={key}\nansible_python_interpreter=/usr/bin/python3\n"
+GUESTS = """
+find /etc /opt /var/lib /run/systemd/system -name '*guest-*'
+systemctl list-units --all --no-legend 'bethemesh-guest-*'
+grep -l '^State:.T' /proc/[0-9]*/status || true
+"""
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """A testbed on which the bundle is installed, and not started."""
+    with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
+        lab = Lab(tmp_path_factory.mktemp("lab"), stack)
+        for name, value in lab.environment.items():
+            patch.setenv(name, value)
+        ids = ["0", "1", "2", "3", ODD]
+        lines = (f"'{link}' = {{ neighbors = ['{ids[k - 1]}'] }}\n" for k, link in enumerate(ids))
+        (ring := lab.folder / "ring.toml").write_text("format = 1\n[links]\n" + "".join(lines))
+        (lab.folder / "wrapped.py").write_text(WRAPPED)
+        options = ["-a", "wrapped:Rule", "--rounds", ROUNDS, "--timeout", 1500, "--out", lab.bundle]
+        done = command("deploy", "pi", ring, "--inventory", lab.inventory, *options, cwd=lab.folder)
+        assert done.returncode == 0, done.stderr
+        began = time.monotonic()
+        assert lab.play("--tags", "install") > 0
+        lab.install_s = time.monotonic() - began
+        yield lab
+
+
+def scenario(path, *events):
+    keys = "at_round", "action", "link", "for_s"
+    tables = [{k: v for k, v in zip(keys, each, strict=True) if v} for each in events]
+    path.write_text(tomli_w.dumps({"event": tables}))
+    return path
+
+
+def has_rows(folder):
+    return (folder / "trace.csv").exists() and (folder / "trace.csv").read_text().count("\n") > 1
+
+
+def assert_given_back(lab):
+    assert [lab.on(host, GUESTS) for host in lab.addresses] == ["", "", ""]
+    files = (json.loads((lab.bundle / f"{name}.json").read_text()) for name in ("status", "bundle"))
+    assert len({each["run"] for each in files}) == 1
+
+
+def test_two_other_experiments_run_on_it_through_scripted_faults(lab, start, tmp_path):
+    page = (ROOT / "docs" / "custom-algorithms.md").read_text()
+    (tmp_path / "fair_share.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    kill = [(10, "kill", ODD, 2)]
+    others = [
+        (20, "pause", "4", 1),
+        (60, "kill-broker", None, 1),
+        (200, "kill-coordinator", None, 1),
+    ]
+    for events, topology, *options in [
+        (kill, lab.folder / "ring.toml", "-a", "fair_share:FairShare"),
+        (others, "grid:2x3", "-a", "bum-newton", "--rounds", 400, "--timeout", 120),
+    ]:
+        name = events[0][1]
+        options += ["--faults", scenario(tmp_path / f"{name}.toml", *events)]
+        there, here, began = tmp_path / name, tmp_path / f"{name}-sim", time.monotonic()
+        run = start(
+            "run", topology, *options, "--testbed", lab.bundle, "--out", there, cwd=tmp_path
         )
+        wait_until(lambda: has_rows(there) or run.poll(), "the run begins", PATIENCE_S)  # noqa: B023
+        print(f"Started in {time.monotonic() - began:.1f} s; installed in {lab.install_s:.1f} s.")
+        assert run.wait() == 0, run.stderr.read()
 
-    def on(self, host, script, **options):
-        return docker("exec", "-i", f"{self._name}-{host}", "sh", "-ec", script, **options)
-
-    def play(self, *arguments):
-        """Run the playbook, and return how many tasks changed something."""
-        ssh = f"-o UserKnownHostsFile={self.folder}/known -o StrictHostKeyChecking=accept-new"
-        environment = os.environ | {
-            "ANSIBLE_SSH_ARGS": f"-F none -o ControlMaster=auto -o ControlPersist=20s {ssh}",
-            "ANSIBLE_TIMEOUT": "60",
-        }
-        program = Path(sysconfig.get_path("scripts"), "ansible-playbook")
-        playbook = [program, "-i", self.inventory, self.bundle / "playbook.yml", *arguments]
-        output = run(*playbook, env=environment, input="").stdout
-        counts = re.findall(r" changed=(\d+) +unreachable=0", output)
-        assert len(counts) == 3, output
-        return sum(map(int, counts))
-
-    def wait_for_status(self, holds, what):
-        def look():
-            done = command("status", self.bundle, "--json")
-            assert done.stdout, done.stderr
-            links = {link["id"]: link for link in json.loads(done.stdout)["links"]}
-            return holds(links) and links
-
-        return wait_until(look, what, PATIENCE_S)
+        command("run", topology, *options, "--engine", "sim", "--out", here, cwd=tmp_path)
+        real, virtual = (
+            bethemesh.read_result(each).trace()[["link", "round", "y", "r"]]
+            for each in (there, here)
+        )
+        assert real.equals(virtual)
+        log = map(json.loads, (there / "faults.jsonl").read_text().splitlines())
+        times = {(each["kind"], each["round"]): each["time_s"] for each in log}
+        for round, action, _, seconds in events:
+            assert times["healed", round] - times[action, round] >= seconds - 0.01
+        if events is kill:
+            assert '"resumed"' in (there / "events.jsonl").read_text()
+    assert_given_back(lab)
 
 
-@pytest.fixture
-def lab(tmp_path):
-    with ExitStack() as stack:
-        yield Lab(tmp_path, stack)
+def test_a_command_that_is_killed_leaves_nothing_paused(lab, start, tmp_path):
+    lab.on("hub", "systemctl start bethemesh-broker")
+    faults = scenario(tmp_path / "pause.toml", (5, "pause", "0", None))
+    options = "--faults", faults, "--timeout", 1000, "--testbed", lab.bundle
+    run = start("run", "line:3", *options, "--out", tmp_path / "first")
+    wait_until(lambda: "/proc/" in lab.on("hub", GUESTS), "the link is paused", PATIENCE_S)
+    assert "one run at a time" in command("run", "line:2", *options, cwd=tmp_path).stderr
+    run.kill()
+    wait_until(
+        lambda: lab.on("hub", "systemctl is-active bethemesh-broker", check=False) == "active",
+        "the bundle's own broker is back",
+        PATIENCE_S,
+    )
+    assert_given_back(lab)
+    with (lab.bundle / "bundle.json").open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+
+
+def test_a_sweep_of_a_class_names_a_host_that_is_lost_and_keeps_its_runs(lab, tmp_path):
+    class Fixed(bethemesh.Algorithm):
+        rounds = 10
+
+        def start(self, neighbors):
+            return bethemesh.Start(0.25 / self.parameters.beta)
+
+        def update(self, view):
+            return bethemesh.Update(0.0, view.y)
+
+    def cut(done, total):
+        if done == 1:
+            lab.on("pi2", "nft -f -", input=NO_SSH)
+
+    options = {"algorithm": Fixed, "testbed": lab.bundle, "out": tmp_path, "progress": cut}
+    try:
+        with pytest.raises(bethemesh.RunError, match=r'"pi2" cannot be reached: .* 1 of 2 runs'):
+            bethemesh.sweep("line:3", {"beta": [2, 3]}, seeds=1, warn=print, **options)
+    finally:
+        lab.on("pi2", "nft delete table inet cut", check=False)
+    (kept,) = tmp_path.glob("runs/*/result.json")
+    assert [link.y for link in bethemesh.read_result(kept.parent).links] == 3 * [0.125]
+    assert lab.on("hub", GUESTS) == lab.on("pi1", GUESTS) == ""
 
 
 def test_bum_finishes_across_three_hosts_through_a_partition(lab, tmp_path):
-    ids = ["0", "1", "2", "3", ODD]
-    ring = tmp_path / "ring.toml"
-    lines = (f"'{link}' = {{ neighbors = ['{ids[k - 1]}'] }}\n" for k, link in enumerate(ids))
-    ring.write_text("format = 1\n[links]\n" + "".join(lines))
-    options = ["--rounds", ROUNDS, "--timeout", 1500, "--out", lab.bundle]
-    done = command("deploy", "pi", ring, "--inventory", lab.inventory, *options)
-    assert done.returncode == 0, done.stderr
-
-    assert lab.play("--tags", "install") > 0
     assert lab.on("pi1", "systemd-analyze verify /etc/systemd/system/bethemesh-* 2>&1") == ""
     assert "numpy" not in lab.on("pi1", "ls /opt/bethemesh/venv/lib/*/site-packages")
     lab.on("pi2", "nft -f -", input=PARTITION)
@@ -160,6 +200,8 @@ def test_bum_finishes_across_three_hosts_through_a_partition(lab, tmp_path):
 
     (fetched,) = (lab.bundle / "results").iterdir()
     result = bethemesh.read_result(fetched)
-    local = bethemesh.run(ring, engine="sim", rounds=ROUNDS, out=tmp_path / "local")
+    local = bethemesh.run(
+        lab.folder / "ring.toml", engine="sim", rounds=ROUNDS, out=tmp_path / "local"
+    )
     assert result.problem is None
     assert [(k.id, k.y) for k in result.links] == [(k.id, pytest.approx(k.y)) for k in local.links]

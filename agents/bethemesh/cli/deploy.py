@@ -1,6 +1,7 @@
 """`bethemesh deploy`"""
 
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -74,6 +75,7 @@ def pi(
     playbook = ["ansible-playbook", "-i", str(inventory), str(folder / "playbook.yml")]
     print(f"Start it: {shlex.join(playbook)}")
     print(f"Watch it: bethemesh status {shlex.quote(str(folder))}")
+    print(f"Run another on it: bethemesh run TOPOLOGY --testbed {shlex.quote(str(folder))}")
 
 
 @app.command(hidden=True)
@@ -82,7 +84,9 @@ def coordinator(config: Path, in_container: bool = False) -> None:
     from bethemesh.cli.summary import show_result
     from bethemesh.deploy.runtime.coordinator import coordinate
 
-    coordinate(config, in_container, lambda result: show_result(result, as_json=False))
+    # Someone who has only Docker reaches bethemesh through the coordinator's container.
+    command = "docker-compose exec coordinator bethemesh" if in_container else "bethemesh"
+    coordinate(config, in_container, partial(show_result, as_json=False, command=command))
 
 
 def _plan(network: NetworkOptions, options: RunOptions, **defaults: Any) -> "Plan":

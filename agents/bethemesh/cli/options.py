@@ -16,6 +16,9 @@ JsonFlag = Annotated[bool, Option("--json", help="Print one JSON object and noth
 OutOption = Annotated[
     Path | None, Option(metavar="DIR", help="A new or empty folder. [default: under runs/]")
 ]
+TestbedOption = Annotated[
+    Path | None, Option(metavar="BUNDLE", help="Run on the hosts that have this bundle installed.")
+]
 RunIdOption = Annotated[
     str, Option(metavar="ID", help="The name that a run's agents and coordinator share.")
 ]

@@ -13,6 +13,7 @@ from bethemesh.cli.options import (
     OutOption,
     PageOptions,
     RunOptions,
+    TestbedOption,
     flatten,
     given,
 )
@@ -35,6 +36,7 @@ def run(
     brokers: Annotated[
         int, Option(metavar="N", help="Make the embedded broker a cluster of 3 or 5 nodes.")
     ] = 1,
+    testbed: TestbedOption = None,
     out: OutOption = None,
     json: JsonFlag = False,
 ) -> None:
@@ -42,10 +44,12 @@ def run(
     from bethemesh.cli import console
     from bethemesh.cli.summary import ProgressBar, show_network, show_result
     from bethemesh.engines.launch import Interrupted, launch
+    from bethemesh.engines.mqtt.wiring import Wiring
     from bethemesh.planning.plan import make_plan
-    from bethemesh.protocol.broker import Broker
+    from bethemesh.protocol.broker import Broker, check_client
 
     broker = Broker.from_option(**given(connection))
+    wiring = Wiring(broker, brokers, check_client(client), page.address)
     topology = network.load(options.seed)
     plan = make_plan(topology, **given(options), engine=engine, links_per_process=links_per_process)
     show_network(topology, console.err if json else console.out)
@@ -56,15 +60,12 @@ def run(
         signal.signal(number, signal.default_int_handler)
     try:
         with ProgressBar("rounds", plan.settings.rounds or 1) as bar:
-            result = launch(
-                plan,
-                out,
-                broker=broker,
-                client=client,
-                brokers=brokers,
-                page=page.address,
-                watcher=bar,
-            )
+            if testbed is None:
+                result = launch(plan, out, **wiring._asdict(), watcher=bar)
+            else:
+                from bethemesh.deploy.remote.visit import run_on_testbed
+
+                result = run_on_testbed(plan, testbed, out, wiring, bar, console.warn)
     except Interrupted as interruption:
         result = interruption.result
     show_result(result, json, already_said=plan.warnings)

@@ -3,14 +3,16 @@ ARG BASE=python:3.11-slim-bookworm
 
 FROM ${BASE} AS requirements
 COPY pyproject.toml /
-RUN python3 -c 'import sys, tomllib; print(*tomllib.load(sys.stdin.buffer)["project"]["dependencies"], sep="\n")' \
-        < /pyproject.toml > /requirements.txt \
+# The extra "algorithm" lists the libraries that a user's own algorithm imports.
+RUN read='import tomllib; project = tomllib.load(open("/pyproject.toml", "rb"))["project"]' \
+    && python3 -c "$read; print(*project['dependencies'], sep='\n')" > /requirements.txt \
+    && python3 -c "$read; print(*project['optional-dependencies'].get('algorithm', ()), sep='\n')" > /algorithm.txt \
     && python3 -m venv /opt/bethemesh
 
 # The dependencies come first, so that a change to the source does not install them again.
 FROM requirements AS agent-files
 RUN grep -E '^(aiomqtt|paho-mqtt|pydantic|uvloop)\b' /requirements.txt > /agent.txt \
-    && /opt/bethemesh/bin/pip install --no-cache-dir --quiet -r /agent.txt \
+    && /opt/bethemesh/bin/pip install --no-cache-dir --quiet -r /agent.txt -r /algorithm.txt \
     && /opt/bethemesh/bin/pip uninstall --yes --quiet setuptools pip
 COPY agents /opt/bethemesh/source
 RUN python3 -m compileall -q /opt/bethemesh/source
@@ -22,7 +24,7 @@ USER 10001:10001
 CMD ["python", "-m", "bethemesh.deploy.container", "agent"]
 
 FROM requirements AS full
-RUN /opt/bethemesh/bin/pip install --no-cache-dir --quiet -r /requirements.txt
+RUN /opt/bethemesh/bin/pip install --no-cache-dir --quiet -r /requirements.txt -r /algorithm.txt
 COPY . /source/
 # `claim` is chown with the one capability that it needs, so that the setup step can do without
 # root. It works only in a container that was given CAP_CHOWN.

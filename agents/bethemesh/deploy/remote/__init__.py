@@ -1,0 +1,1 @@
+"""Runs experiments on a testbed that is already installed, as guests of its hosts."""

@@ -1,0 +1,74 @@
+"""A bundle that `deploy pi` wrote, as a later run needs it."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from bethemesh import __version__
+from bethemesh.coordinator.status import Roster, read_json
+from bethemesh.deploy.access import COORDINATOR
+from bethemesh.deploy.writers.inventory import Inventory
+from bethemesh.errors import InputError
+
+_AGAIN = "Write a new one with `bethemesh deploy pi`, and install it."
+
+
+class _Host(BaseModel):
+    folder: Path
+    wheels: str | None
+
+
+class _Manifest(BaseModel):
+    """bundle.json"""
+
+    run: str
+    inventory: Inventory
+    hosts: dict[str, _Host]
+
+
+class Bundle:
+    def __init__(self, path: Path) -> None:
+        self.path, file = path.absolute(), path / "bundle.json"
+        if not file.is_file():
+            raise InputError(
+                f"{path} has no bundle.json. Give a folder that `bethemesh deploy pi` wrote."
+            )
+        found = read_json(file)
+        if isinstance(found, dict) and found.get("version") != __version__:
+            raise InputError(f"{path} is a bundle of another version of bethemesh. {_AGAIN}")
+        try:
+            manifest = _Manifest.model_validate(found)
+        except ValidationError:
+            raise InputError(f"{file} is damaged. {_AGAIN}") from None
+        self.run, self.inventory = manifest.run, manifest.inventory
+        if not Path(self.inventory.source).exists():
+            raise InputError(
+                f"{path} was made for the inventory {self.inventory.source}, which is gone. "
+                f'If it has moved, correct "source" in {file}.'
+            )
+        self.equipped = [name for name, host in manifest.hosts.items() if host.wheels]
+        """The hosts on which bethemesh is installed."""
+        self.roster = Roster.read(self.path)
+        own = manifest.hosts[self.inventory.coordinator].folder / "etc" / COORDINATOR
+        self.coordinator_folder = self.path / own
+
+    def hosts_for(self, links: Collection[str]) -> Inventory:
+        """Return the inventory for another topology. A pin holds only for a link that it has.
+
+        If every host has pins, all of them share the links that are left.
+        """
+        known = self.inventory
+        agents = tuple(name for name in known.agents if name in self.equipped)
+        pins = {
+            name: tuple(link for link in known.hosts[name].pinned or () if link in links)
+            for name in agents
+        }
+        pinned = {link for own in pins.values() for link in own}
+        if all(pins.values()):
+            rest = [link for link in links if link not in pinned]
+            for place, name in enumerate(agents):
+                pins[name] += tuple(rest[place :: len(agents)])
+        hosts = {name: replace(known.hosts[name], pinned=pins[name] or None) for name in agents}
+        return replace(known, hosts=hosts, agents=agents)
