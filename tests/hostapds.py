@@ -1,5 +1,6 @@
 """A real hostapd without a radio."""
 
+import re
 import socket
 import subprocess
 from contextlib import contextmanager
@@ -13,34 +14,52 @@ class RefusedError(Exception):
     """hostapd would not start with the lines that it was given."""
 
 
+class Hostapd:
+    def __init__(self, lines="", interface="test0"):
+        self._program = require_program("hostapd")
+        # A socket's path is limited to 108 bytes, which pytest's own folders can pass.
+        self._scratch = TemporaryDirectory()
+        folder = Path(self._scratch.name)
+        self.config, self.socket, self._log = folder / "conf", folder / interface, folder / "log"
+        head = f"driver=none\ninterface={interface}\nssid=test\nctrl_interface={folder}\n"
+        self.config.write_text(head + lines, "utf-8")
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        self._scratch.cleanup()
+
+    def start(self):
+        with self._log.open("w") as log:
+            command = [self._program, "-d", self.config]
+            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+        wait_until(lambda: self.process.poll() is not None or self.socket.exists(), "hostapd is up")
+        if self.process.poll() is not None:
+            raise RefusedError(self._log.read_text())
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
+        self.socket.unlink(missing_ok=True)
+
+    def ask(self, request):
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as control:
+            control.settimeout(60)
+            control.bind("")
+            control.connect(str(self.socket))
+            control.send(request.encode())
+            return control.recv(4096).decode().strip()
+
+    def sets(self):
+        """Return each name and value that it has been sent since it started, by its own log."""
+        return re.findall(r"CTRL_IFACE SET '(\w+)'='(.*)'", self._log.read_text())
+
+
 @contextmanager
 def hostapd(lines=""):
     """Start hostapd with these lines, and yield a function that asks its control socket."""
-    program = require_program("hostapd")
-    # A socket's path is limited to 108 bytes, which pytest's own folders can pass.
-    with TemporaryDirectory() as name, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as control:
-        folder = Path(name)
-        config, log = folder / "hostapd.conf", folder / "log"
-        config.write_text(
-            f"driver=none\ninterface=test0\nssid=test\nctrl_interface={folder}\n{lines}", "utf-8"
-        )
-        with log.open("w") as output:
-            process = subprocess.Popen([program, config], stdout=output, stderr=output)
-        try:
-            wait_until(
-                lambda: process.poll() is not None or (folder / "test0").exists(), "hostapd starts"
-            )
-            if process.poll() is not None:
-                raise RefusedError(log.read_text())
-            control.settimeout(60)
-            control.bind(str(folder / "client"))
-            control.connect(str(folder / "test0"))
-
-            def ask(request):
-                control.send(request.encode())
-                return control.recv(4096).decode().strip()
-
-            yield ask
-        finally:
-            process.kill()
-            process.wait()
+    with Hostapd(lines) as running:
+        yield running.ask

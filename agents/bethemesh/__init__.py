@@ -8,6 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bethemesh.agent.meter import Airtime
+    from bethemesh.agent.radio.base import Radio
     from bethemesh.algorithms.base import Algorithm, Parameters, Start, Update, View
     from bethemesh.analysis.exact import service_rates
     from bethemesh.api import audit, compare, read_result, report, run, run_async, wifi
@@ -20,10 +22,12 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Airtime",
     "Algorithm",
     "BethemeshError",
     "InputError",
     "Parameters",
+    "Radio",
     "RunError",
     "RunResult",
     "Start",
@@ -44,6 +48,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "agent.meter": ("Airtime",),
+    "agent.radio.base": ("Radio",),
     "algorithms.base": ("Algorithm", "Parameters", "Start", "Update", "View"),
     "analysis.exact": ("service_rates",),
     "api": ("audit", "compare", "read_result", "report", "run", "run_async", "wifi"),

@@ -47,6 +47,8 @@ class HostConfig(Model):
     """The node of a cluster to try first. None chooses by the link's id."""
     spare_round: bool = False
     """The last round is made only in case the network needs it."""
+    radio: str | None = None
+    """What each link sets its intensity on, in the words of `--radio`."""
 
     @model_validator(mode="after")
     def _check_rates(self) -> Self:
@@ -66,6 +68,7 @@ class HostConfig(Model):
         state_dir: Path | None,
         rate: float | None = None,
         client: str = "paho",
+        radio: str | None = None,
         **options: Any,
     ) -> Self:
         """Return one link's configuration from the options that a person typed."""
@@ -83,6 +86,7 @@ class HostConfig(Model):
                 "links": [LinkConfig.checked(own)],
                 "state_dir": state_dir or home / "bethemesh",
                 "client": client,
+                "radio": radio,
                 "spare_round": spare_round,
             }
         )

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from bethemesh.agent.config import HostConfig
 from bethemesh.agent.host import Host, run_loop
 from bethemesh.agent.observer import Observer
+from bethemesh.agent.radio.station import Station
 from bethemesh.agent.recovery import log
 from bethemesh.errors import RunError, listing, quote
 from bethemesh.protocol.waiting import WaitingLog
@@ -19,6 +20,7 @@ class _Narrator(Observer):
     host: Host
 
     def __init__(self, config: HostConfig, entering: Entering | None) -> None:
+        self.station = Station(config)
         self._config = config
         self._entering = entering
         self._waiting = WaitingLog(log, config.rules.timeout_s)
@@ -35,6 +37,7 @@ class _Narrator(Observer):
         )
 
     def entering(self, link: str, round: int) -> None:
+        self.station.follow(link)
         if self._entering is not None:
             self._entering(link, round)
 
@@ -73,9 +76,15 @@ async def _serve(config: HostConfig, entering: Entering | None, fresh: bool) -> 
     narrator = _Narrator(config, entering)
     narrator.host = host = Host(config, narrator, fresh)
     running = asyncio.create_task(host.run())
+    stopped = asyncio.Event()
+
+    def stop() -> None:
+        running.cancel()
+        stopped.set()
+
     for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, running.cancel)
-    await asyncio.wait([running])
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    await narrator.station.attend(host, running, stopped)
     kept = f"Its trace is kept in {config.journal_path}"
     if not running.cancelled():
         running.result()

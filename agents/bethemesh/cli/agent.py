@@ -8,6 +8,7 @@ from typer import Option
 from bethemesh.cli.options import (
     BrokerOptions,
     ClientOption,
+    RadioOption,
     RuleOptions,
     RunIdOption,
     external_broker,
@@ -26,6 +27,7 @@ def agent(
         list[str] | None, Option(metavar="ID", help="A link that it conflicts with. Repeatable.")
     ] = None,
     weight: Annotated[float, Option(metavar="W", help="The factor on its utility.")] = 1.0,
+    radio: RadioOption = None,
     run_id: RunIdOption = "default",
     state_dir: Annotated[
         Path | None,
@@ -45,12 +47,13 @@ def agent(
     from bethemesh.agent.standalone import serve
 
     if config is not None:
-        serve(read_host_config(config), fresh=fresh)
+        stored = read_host_config(config)
+        serve(stored.model_copy(update={"radio": radio}) if radio else stored, fresh=fresh)
     elif link is None:
         raise InputError("Name the link with --link ID, or give --config FILE.")
     else:
         broker = external_broker(connection)
-        settings = {"client": client, **given(options)}
+        settings = {"client": client, "radio": radio, **given(options)}
         own = HostConfig.by_hand(
             run_id, broker, link, neighbor or [], weight, state_dir, **settings
         )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option, Typer
 
 from bethemesh.cli.network import NetworkOptions
-from bethemesh.cli.options import OutOption, RunOptions, flatten, given
+from bethemesh.cli.options import OutOption, RadioOption, RunOptions, flatten, given
 from bethemesh.errors import links_named
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def pi(
     ],
     options: RunOptions,
     links_per_process: SharingOption = 1,
+    radio: RadioOption = None,
     port: Annotated[int, Option(metavar="N", min=1024, max=65535, help="The broker's.")] = 8883,
     out: OutOption = None,
 ) -> None:
@@ -63,9 +64,10 @@ def pi(
     from bethemesh.deploy.writers.testbed import Testbed
     from bethemesh.runfolder.folder import new_run_id
 
-    plan, run = _plan(network, options, links_per_process=links_per_process), new_run_id()
+    plan = _plan(network, options, links_per_process=links_per_process, on_radios=True)
+    run = new_run_id()
     hosts = read_inventory(inventory, plan.topology.ids)
-    testbed = Testbed(plan, hosts, run, port)
+    testbed = Testbed(plan, hosts, run, port, radio)
     err.print(f"Broker: {hosts.broker}, at {hosts.address}. Coordinator: {hosts.coordinator}.")
     for host, links in testbed.placement.items():
         err.print(f"{host}: {links_named(links) if links else 'no links'}", soft_wrap=True)

@@ -25,6 +25,13 @@ RunIdOption = Annotated[
 ClientOption = Annotated[
     str, Option(metavar="paho|aiomqtt", help="The agents' MQTT library. paho is the faster.")
 ]
+RadioOption = Annotated[
+    str | None,
+    Option(
+        metavar="SPEC",
+        help="What a link sets r on: hostapd:INTERFACE, file:PATH or module:Class.",
+    ),
+]
 AlgorithmOption = Annotated[
     str,
     Option(

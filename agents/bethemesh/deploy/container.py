@@ -1,4 +1,4 @@
-"""`python -m bethemesh.deploy.container agent|setup`: how a Compose service starts."""
+"""`python -m bethemesh.deploy.container agent|air|setup`: how a Compose service starts."""
 
 import sys
 
@@ -15,6 +15,10 @@ def main() -> None:
             from bethemesh.deploy.runtime.volumes import set_up
 
             print(set_up())
+        elif sys.argv[1:] == ["air"]:
+            from bethemesh.deploy.runtime.air import play_air
+
+            play_air(HOME / "config.json")
         else:
             attend(HOME / "config.json")
             serve(read_host_config(HOME / "config.json"))

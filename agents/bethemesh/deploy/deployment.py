@@ -15,7 +15,7 @@ from bethemesh.agent.config import HostConfig
 from bethemesh.algorithms.code import code_of
 from bethemesh.errors import InputError
 from bethemesh.faults.scenario import Scenario
-from bethemesh.planning.plan import Plan, make_plan
+from bethemesh.planning.plan import Plan, make_plan, plan_on_radios
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.model import Model
 from bethemesh.protocol.settings import LinkConfig
@@ -30,13 +30,15 @@ PATIENCE_S = 300.0
 PROCESS_FAULTS = ("kill", "pause", "kill-broker", "kill-coordinator")
 
 
-def plan_deployment(topology: Topology, faults: Path | None = None, **options: Any) -> Plan:
+def plan_deployment(
+    topology: Topology, faults: Path | None = None, on_radios: bool = False, **options: Any
+) -> Plan:
     """Like `make_plan`, but with more patience, and refusing what only a launcher can do."""
     drops = options.get("on_silence", "drop" if options.get("mode") == "async" else "fail")
     if drops != "drop":
         options.setdefault("timeout", min(max(PATIENCE_S, 5 * options.get("period", 0)), 86_400))
     options["start_timeout"] = max(PATIENCE_S, options.get("timeout", 0))
-    plan = make_plan(topology, faults, **options)
+    plan = (plan_on_radios if on_radios else make_plan)(topology, faults, **options)
 
     for number, event in enumerate(plan.scenario.events, 1):
         if event.action in PROCESS_FAULTS:
@@ -79,7 +81,15 @@ class Recipe(Model):
         except ValueError as error:
             raise InputError(f"The settings or the scenario are not TOML: {error}.") from None
         topology = parse_native("The topology", self.topology)
-        return make_plan(topology, Scenario.checked(scenario, "The scenario"), **settings)
+        planner = make_plan if "air" in settings else plan_on_radios
+        return planner(topology, Scenario.checked(scenario, "The scenario"), **settings)
+
+
+class AirConfig(Model):
+    format: Literal[1] = 1
+    run: str
+    broker: Broker
+    recipe: Recipe
 
 
 class CoordinatorConfig(Model):

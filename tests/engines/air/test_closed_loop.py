@@ -13,7 +13,8 @@ from bethemesh.planning.plan import make_plan, plan_on_radios
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.trace import load_trace
 from runs import carry_out, event, events_of, verdicts
-from support import ROOT, require_program
+from simulators import require_ns3
+from support import ROOT
 
 TARGETS = {"algorithm": "bas-clique", "load": 0.7}
 UNKNOWN = read_scenario(ROOT / "topologies/scenarios/unknown-conflict.toml").as_table()
@@ -175,7 +176,7 @@ def test_async_agents_over_mqtt_correct_for_an_unknown_conflict(tmp_path):
 @pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_ns3_gives_both_engines_one_trace_and_feedback_makes_up_for_its_overhead(tmp_path):
-    require_program("g++")
+    require_ns3()
     options = {"algorithm": "bas", "rate": 0.2, "air": "ns3", "rounds": 50}
     real = carry_out(tmp_path / "real", "line:2", engine="mqtt", feedback=True, **options)
     assert same_values(real, carry_out(tmp_path / "sim", "line:2", feedback=True, **options))

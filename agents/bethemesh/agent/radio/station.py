@@ -10,7 +10,7 @@ from bethemesh.agent.host import Host
 from bethemesh.agent.radio.driver import Driver
 from bethemesh.agent.radio.options import check_radio
 from bethemesh.agent.radio.registry import make_radio
-from bethemesh.errors import quote
+from bethemesh.errors import InputError, quote
 
 log = logging.getLogger("bethemesh.agent")
 
@@ -21,6 +21,8 @@ class Station:
     def __init__(self, config: HostConfig) -> None:
         self._measures = measures = config.rules.feedback and config.rules.air is None
         spec = config.radio
+        if spec and config.rules.air:
+            raise InputError("--radio: the emulated air is this run's radio, so leave it out.")
         check_radio(spec, [link.id for link in config.links], measures)
         self._radios = {k.id: make_radio(spec, k.id, measures) for k in config.links if spec}
         self._agents: dict[str, Agent] = {}

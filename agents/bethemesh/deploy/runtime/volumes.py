@@ -9,8 +9,21 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from bethemesh.coordinator.status import Roster
-from bethemesh.deploy.access import COORDINATOR, acl, new_password, password_file, write_private
-from bethemesh.deploy.deployment import PAGE_PORT, CoordinatorConfig, Recipe, into_processes
+from bethemesh.deploy.access import (
+    AIR,
+    COORDINATOR,
+    acl,
+    new_password,
+    password_file,
+    write_private,
+)
+from bethemesh.deploy.deployment import (
+    PAGE_PORT,
+    AirConfig,
+    CoordinatorConfig,
+    Recipe,
+    into_processes,
+)
 from bethemesh.deploy.runtime.attendance import HOME, is_attended
 from bethemesh.errors import InputError, RunError, counted, listing
 from bethemesh.protocol.broker import Broker
@@ -38,7 +51,13 @@ def fill_volumes(volumes: Path, results: Path, recipe: Recipe, port: str) -> str
 
     plan, run = recipe.plan(), new_run_id()
     processes = into_processes(plan.links, plan.settings.links_per_process)
-    users = [COORDINATOR, *(process.name for process in processes)]
+    with_air = plan.settings.air is not None
+    if plan.settings.feedback and not with_air:
+        raise InputError(
+            "Containers have no radios, so feedback needs an emulated air. "
+            "Write docker-compose.yml again with `bethemesh deploy compose --feedback`."
+        )
+    users = [COORDINATOR, *[AIR] * with_air, *(process.name for process in processes)]
     if lacking := [user for user in users if not (volumes / user).is_dir()]:
         raise InputError(
             f"docker-compose.yml has no service {listing(lacking)}, which its topology needs. "
@@ -51,7 +70,10 @@ def fill_volumes(volumes: Path, results: Path, recipe: Recipe, port: str) -> str
             write_private(volumes / user / "password", new_password())
     passwords = {user: (volumes / user / "password").read_text() for user in users}
     write_private(volumes / "broker" / "passwords", password_file(passwords))
-    write_private(volumes / "broker" / "acl", acl(processes))
+    write_private(volumes / "broker" / "acl", acl(processes, with_air=with_air))
+    if with_air:
+        air = AirConfig(run=run, broker=_login(AIR), recipe=recipe)
+        write_private(volumes / AIR / "config.json", air.model_dump_json(indent=1))
 
     for process in processes:
         shutil.rmtree(volumes / process.name / "state", ignore_errors=True)

@@ -47,7 +47,8 @@ def compose_file(plan: Plan) -> str:
         # Compose substitutes variables everywhere, and `$$` is its way to write a dollar.
         recipe={part: text.replace("$", "$$") for part, text in recipe.items()},
         agents={each.name: json.dumps(each.ids) for each in processes},
-        access=sha256(acl(processes).encode()).hexdigest()[:16],
+        air=plan.settings.air,
+        access=sha256(acl(processes, with_air=bool(plan.settings.air)).encode()).hexdigest()[:16],
     )
 
 

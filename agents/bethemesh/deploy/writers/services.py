@@ -1,11 +1,13 @@
 """The systemd services of one run on a testbed, with the files of each."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from bethemesh.agent.config import HostConfig
+from bethemesh.agent.radio.options import check_radio
 from bethemesh.deploy.access import new_password, password_file
 from bethemesh.deploy.deployment import Process, into_processes
 from bethemesh.deploy.writers.inventory import Inventory, place
@@ -45,7 +47,14 @@ class Services:
     """
 
     def __init__(
-        self, plan: Plan, inventory: Inventory, run: str, broker: Broker, ca: str, prefix: str = ""
+        self,
+        plan: Plan,
+        inventory: Inventory,
+        run: str,
+        broker: Broker,
+        ca: str,
+        prefix: str = "",
+        radio: str | None = None,
     ) -> None:
         self.placement = place(plan.topology.ids, inventory)
         links = {link.id: link for link in plan.links}
@@ -57,6 +66,14 @@ class Services:
         self.passwords = {process.name: new_password() for process in self.everyone}
         self._plan, self._inventory, self._run = plan, inventory, run
         self._broker, self._ca, self._prefix = broker, ca, prefix
+        self._radio = radio
+        # A file with a relative path is in each service's own folder, where no two can clash.
+        self._has_own_file = bool(radio and re.match(r"file:[^/]", radio))
+        sharers = (
+            [each.ids for each in self.everyone] if self._has_own_file else self.placement.values()
+        )
+        for own in filter(None, sharers):
+            check_radio(radio, list(own), plan.settings.feedback and not plan.settings.air)
 
     @cached_property
     def places(self) -> dict[str, str]:
@@ -80,7 +97,11 @@ class Services:
 
     def config(self, process: Process) -> HostConfig:
         login = self.login(process.name, self.folder(process.name))
-        return process.config(self._plan, self._run, login, STATE / self.folder(process.name).name)
+        state, radio = STATE / self.folder(process.name).name, self._radio
+        if radio and self._has_own_file:
+            radio = radio.replace("file:", f"file:{state}/", 1)
+        config = process.config(self._plan, self._run, login, state)
+        return config.model_copy(update={"radio": radio})
 
     def client(self, user: str, module: str, config: str) -> Service:
         command = f"{PYTHON} -m {module} {self.folder(user)}/config.json"

@@ -31,14 +31,22 @@ BROKER_PORT = 8883
 class Testbed:
     """One run on one inventory, with credentials and a CA of its own."""
 
-    def __init__(self, plan: Plan, inventory: Inventory, run: str, port: int = BROKER_PORT) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        inventory: Inventory,
+        run: str,
+        port: int = BROKER_PORT,
+        radio: str | None = None,
+    ) -> None:
         self._plan = plan
         self._inventory = inventory
         self._run = run
+        self._radio = radio
         self._code = code_of(plan.settings.algorithm)
         self._certificates = new_certificates(inventory.address)
         broker = Broker(host=inventory.address, port=port, tls=True)
-        self._services = Services(plan, inventory, run, broker, self._certificates.ca)
+        self._services = Services(plan, inventory, run, broker, self._certificates.ca, radio=radio)
         self._services.passwords |= {user: new_password() for user in (COORDINATOR, STATUS)}
         self.placement = self._services.placement
 
@@ -63,6 +71,7 @@ class Testbed:
             "run": self._run,
             "version": __version__,
             "algorithm": bool(self._code and self._code.files),
+            "radio": self._radio,
             "inventory": asdict(inventory),
             "hosts": {host: self._write_host(folder, host) for host in inventory.hosts},
         }

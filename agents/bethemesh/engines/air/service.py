@@ -34,7 +34,14 @@ class AirService:
         self._emulator = Emulator(run, topology.ids, settings, scenario, monotonic())
         self._senders = {topic(run, "radio", link): link for link in topology.ids}
         identity = Identity(f"bethemesh-{run}-air", [(every_link(run, "radio"), 0)])
-        self._session = Session(broker, identity, self._on_messages, self._on_online, client="paho")
+        self._session = Session(
+            broker,
+            identity,
+            self._on_messages,
+            self._on_online,
+            client="paho",
+            timeout_s=settings.timeout_s,
+        )
         self._news = asyncio.Event()
         self._on_ready: Callable[[], None] | None = None
 
