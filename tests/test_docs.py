@@ -20,7 +20,7 @@ def example(page, language):
 
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(example("running.md", "python"), {})
+    exec(example("python.md", "python"), {})
     assert capsys.readouterr().out.startswith("converged ")
 
 

@@ -8,6 +8,7 @@ from bethemesh.analysis.delivery import LONG_WAIT, RADIO_CAP
 from bethemesh.faults.hidden import true_topology
 from bethemesh.faults.scenario import Scenario
 from bethemesh.protocol.model import MAX_ROUNDS
+from bethemesh.protocol.settings import FEEDBACK_ROUNDS
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Answer, LinkResult, RunResult
 
@@ -60,6 +61,10 @@ class Diagnosis:
         kept = self._settings.model_dump(include=set(_CARRIED_OVER), exclude_defaults=True)
         if self._folder.scenario.as_table() != Scenario().as_table():
             kept |= {"faults": self._folder.path / "scenario.toml", "rounds": self._result.rounds}
+        if "feedback" in changes and kept.get("rounds", FEEDBACK_ROUNDS) <= FEEDBACK_ROUNDS:
+            kept.pop("rounds", None)
+        if kept.get("feedback") and kept.get("air") == "ideal":
+            del kept["air"]
         options = ["-a", algorithm]
         for name, value in (kept | changes).items():
             shown = repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

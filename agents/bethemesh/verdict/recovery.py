@@ -12,6 +12,9 @@ from bethemesh.verdict.settling import Settling
 Control = Callable[[Sequence[ScenarioEvent]], Settling | None]
 """Repeats the run without these events. It gives None if that would take too long."""
 
+# Agents without feedback never learn of these, so they have nothing to recover from.
+_ON_THE_AIR = ("conflict", "idle")
+
 
 def recoveries(
     folder: RunFolder, settling: Settling, events: Sequence[Event], control: Control | None
@@ -19,7 +22,7 @@ def recoveries(
     reached = max((row.round for row in settling.last_rows.values()), default=-1)
     happened: dict[tuple[int, str], list[str]] = {}
     for fault in folder.scenario.events:
-        if fault.action not in CHANGES and fault.at_round <= reached + 1:
+        if fault.action not in (*CHANGES, *_ON_THE_AIR) and fault.at_round <= reached + 1:
             happened.setdefault((fault.at_round, fault.action), []).extend(fault.link)
     for change in events:
         if change.kind in CHANGES:

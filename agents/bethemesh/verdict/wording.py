@@ -115,8 +115,8 @@ def _equal(result: RunResult, verdict: Verdict) -> str | None:
     else:
         error = max(abs((link.delivered or 0) / link.intended - 1) for link in played)
         outcome = (
-            f"a delivered rate would be up to {equal.worst_error:.0%} from its target "
-            f"(here {error:.0%})"
+            f"a delivered rate would be up to {equal.worst_error:.1%} from its target "
+            f"(here {error:.1%})"
         )
     starved = f" {counted(equal.starved, 'link')} would starve." if equal.starved else ""
     return f"With r = {equal.r:z.3g} on every link, {outcome}.{starved}"
