@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from bethemesh.agent.rounds import MEASURED_ROUNDS
 from bethemesh.algorithms.registry import BASELINES, BUILT_IN, find_algorithm
 from bethemesh.analysis.delivery import LONG_WAIT, RADIO_CAP
 from bethemesh.faults.hidden import true_topology
 from bethemesh.faults.scenario import Scenario
 from bethemesh.protocol.model import MAX_ROUNDS
-from bethemesh.protocol.settings import FEEDBACK_ROUNDS
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Answer, LinkResult, RunResult
 
@@ -61,7 +61,7 @@ class Diagnosis:
         kept = self._settings.model_dump(include=set(_CARRIED_OVER), exclude_defaults=True)
         if self._folder.scenario.as_table() != Scenario().as_table():
             kept |= {"faults": self._folder.path / "scenario.toml", "rounds": self._result.rounds}
-        if "feedback" in changes and kept.get("rounds", FEEDBACK_ROUNDS) <= FEEDBACK_ROUNDS:
+        if "feedback" in changes and kept.get("rounds", MEASURED_ROUNDS) <= MEASURED_ROUNDS:
             kept.pop("rounds", None)
         if kept.get("feedback") and kept.get("air") == "ideal":
             del kept["air"]
