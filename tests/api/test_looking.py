@@ -84,7 +84,6 @@ def test_audit_takes_a_result(result):
         ({"faults": [0.1]}, "a value of type list"),
         ({"algorithm": dict}, "subclass of bethemesh.Algorithm"),
         ({"algorithm": bethemesh.Algorithm}, r"start\(\) and update\(\)"),
-        ({"testbed": "lab", "broker": "mqtt://127.0.0.1:1"}, "has its own broker"),
         ({"testbed": "nowhere"}, "has no bundle.json"),
     ],
 )

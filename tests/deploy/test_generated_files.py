@@ -11,12 +11,15 @@ import pytest
 import yaml
 
 from bethemesh import InputError, RunError, load_topology, run
+from bethemesh.agent.config import read_host_config
+from bethemesh.deploy.access import new_certificates
 from bethemesh.deploy.deployment import Recipe, into_processes, plan_deployment
 from bethemesh.deploy.runtime.attendance import attend
 from bethemesh.deploy.runtime.volumes import fill_volumes
 from bethemesh.deploy.writers import testbed
 from bethemesh.deploy.writers.compose import compose_file, write_project
-from bethemesh.deploy.writers.inventory import Host, Inventory
+from bethemesh.deploy.writers.inventory import Host, Inventory, parse_inventory
+from bethemesh.protocol.broker import Broker
 from bethemesh.topology.model import Link, Topology
 from support import ROOT, command
 
@@ -128,6 +131,24 @@ def test_a_users_algorithm_travels_with_its_helpers_and_names_its_libraries(tmp_
         for folder in (tmp_path / "p", ROOT)
     )
     assert all(own[name]["image"] != shared[name]["image"] for name in ("setup", "link-0"))
+
+
+def test_a_bundle_for_an_existing_cluster_has_no_broker_and_lists_its_users(tmp_path):
+    listed = {"_meta": {"hostvars": {}}, "all": {"hosts": ["pi"]}, "coordinator": {"hosts": ["pi"]}}
+    inventory = parse_inventory(str(tmp_path), listed, ["0", "1"], needs_broker=False)
+    (ca := tmp_path / "ca.pem").write_text(new_certificates("a.example").ca)
+    cluster = Broker.from_url(["mqtts://a.example", "mqtts://b.example"], ca_file=ca)
+    plan = plan_deployment(load_topology("line:2"))
+    testbed.Testbed(plan, inventory, "r", cluster=cluster).write_files(tmp_path)
+
+    etc, users = tmp_path / "hosts/pi/etc", json.loads((tmp_path / "broker/users.json").read_text())
+    assert {path.name for path in etc.iterdir()} == users.keys() - {"status"}
+    login = read_host_config(etc / "link-0/config.json").broker
+    assert (login.url, login.username) == (cluster.url, "link-0")
+    assert (etc / "link-0/password").read_text() == users["link-0"]
+    assert (etc / "link-0" / login.ca_file.name).read_text() == ca.read_text()
+    with pytest.raises(InputError, match="ACL"):
+        run("line:3", testbed=tmp_path)
 
 
 def test_a_graph_that_no_container_could_be_started_with_is_refused():

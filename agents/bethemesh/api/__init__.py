@@ -13,7 +13,7 @@ from threading import Event
 from typing import TYPE_CHECKING, Any, Unpack
 
 from bethemesh.algorithms.naming import name_of
-from bethemesh.api.options import Options, Rule, StrPath, take_wiring, topology_of
+from bethemesh.api.options import Options, Rule, StrPath, bundle_at, take_wiring, topology_of
 from bethemesh.engines.launch import launch
 from bethemesh.engines.watcher import Watcher
 from bethemesh.faults.given import scenario_of
@@ -132,16 +132,16 @@ class _Cancellable(Watcher):
 
 
 def _run(source: Topology | StrPath, options: dict[str, Any], watcher: Watcher) -> RunResult:
-    out, testbed = options.pop("out", None), options.pop("testbed", None)
+    out, testbed = options.pop("out", None), bundle_at(options.pop("testbed", None))
     wiring = take_wiring(options)
     options["algorithm"] = name_of(options.get("algorithm", "bum"))
     if not isinstance(options.get("faults"), str | os.PathLike):
         options["faults"] = scenario_of(options.get("faults"))
-    plan = make_plan(topology_of(source, options.get("seed", 0)), **options)
+    plan = (testbed.plan if testbed else make_plan)(
+        topology_of(source, options.get("seed", 0)), **options
+    )
     if testbed:
         from bethemesh.deploy.remote.visit import run_on_testbed
 
-        return RunResult.of(
-            run_on_testbed(plan, Path(testbed), out, wiring, watcher, warnings.warn)
-        )
+        return RunResult.of(run_on_testbed(plan, testbed, out, wiring, watcher, warnings.warn))
     return RunResult.of(launch(plan, out, **wiring._asdict(), watcher=watcher))

@@ -2,13 +2,17 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypedDict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from bethemesh.algorithms.base import Algorithm
 from bethemesh.engines.mqtt.wiring import Wiring
 from bethemesh.protocol.broker import LOGIN_FILES, Broker, check_client
 from bethemesh.topology.load import load_topology
 from bethemesh.topology.model import Topology
+
+if TYPE_CHECKING:
+    from bethemesh.deploy.remote.bundle import Bundle
 
 StrPath = str | os.PathLike[str]
 Rule = str | type[Algorithm]
@@ -52,6 +56,14 @@ def topology_of(
     source: Any, seed: int, reader: Callable[..., Topology] = load_topology
 ) -> Topology:
     return source if isinstance(source, Topology) else reader(source, seed=seed)
+
+
+def bundle_at(path: StrPath | None) -> "Bundle | None":
+    if path is None:
+        return None
+    from bethemesh.deploy.remote.bundle import Bundle
+
+    return Bundle(Path(path))
 
 
 def take_wiring(options: dict[str, Any]) -> Wiring:

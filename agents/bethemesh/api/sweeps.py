@@ -8,7 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
-from bethemesh.api.options import Options, StrPath, take_wiring, topology_of
+from bethemesh.api.options import Options, StrPath, bundle_at, take_wiring, topology_of
+from bethemesh.deploy.remote.bundle import Bundle
 from bethemesh.engines.mqtt.wiring import Wiring
 from bethemesh.errors import InputError, RunError
 from bethemesh.experiments.sweep import Runner, Sweep, open_sweep_folder, plan_sweep, run_sweep
@@ -16,6 +17,7 @@ from bethemesh.experiments.sweep_axes import label_axes
 from bethemesh.experiments.sweep_dask import run_on_cluster
 from bethemesh.experiments.sweep_pool import run_here
 from bethemesh.experiments.sweep_result import SweepResult
+from bethemesh.planning.plan import make_plan
 from bethemesh.topology.load import load_topology
 from bethemesh.topology.model import Topology
 
@@ -39,14 +41,15 @@ def sweep(
     Dask scheduler. `reader(source, seed=seed)` loads each topology that is not loaded yet.
     """
     settings: dict[str, Any] = dict(options)
-    out, testbed = settings.pop("out", None), settings.pop("testbed", None)
+    out, testbed = settings.pop("out", None), bundle_at(settings.pop("testbed", None))
     wiring = take_wiring(settings)
-    place = str(Path(testbed).resolve()) if testbed else None
+    place = testbed.run if testbed else None
     if wiring != Wiring():
         place = f"{place or (wiring.broker and wiring.broker.url)} {wiring.brokers} {wiring.client}"
     settings.setdefault("engine", "mqtt" if place else "sim")
     read = partial(topology_of, reader=reader)
-    grid = plan_sweep(read, label_axes(vary or {}), seeds, place, topology=topology, **settings)
+    axes, planner = label_axes(vary or {}), testbed.plan if testbed else make_plan
+    grid = plan_sweep(read, axes, seeds, place, planner, topology=topology, **settings)
     runner = _runner(grid, jobs, scheduler, wiring, testbed, warn)
     for warning in grid.warnings:
         warn(warning)
@@ -78,7 +81,7 @@ def _runner(
     jobs: int | None,
     scheduler: str | None,
     wiring: Wiring,
-    testbed: StrPath | None,
+    testbed: Bundle | None,
     warn: Callable[[str], None],
 ) -> Runner:
     """Return what carries out a sweep's runs, having checked that it can."""
@@ -90,7 +93,7 @@ def _runner(
     if testbed:
         from bethemesh.deploy.remote.visit import Visit
 
-        visit = Visit(Path(testbed), [trial.plan for trial in grid.trials], wiring, warn)
+        visit = Visit(testbed, [trial.plan for trial in grid.trials], wiring, warn)
         return lambda trials: visit.run_each({path: each.plan for path, each in trials.items()})
     for trial in grid.trials:
         if trial.plan.settings.engine == "mqtt":

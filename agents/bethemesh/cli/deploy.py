@@ -9,7 +9,7 @@ from typer import Option, Typer
 
 from bethemesh.cli.network import NetworkOptions
 from bethemesh.cli.options import OutOption, RadioOption, RunOptions, flatten, given
-from bethemesh.errors import links_named
+from bethemesh.errors import InputError, links_named
 
 if TYPE_CHECKING:
     from bethemesh.planning.plan import Plan
@@ -53,6 +53,13 @@ def pi(
     links_per_process: SharingOption = 1,
     radio: RadioOption = None,
     port: Annotated[int, Option(metavar="N", min=1024, max=65535, help="The broker's.")] = 8883,
+    broker: Annotated[
+        list[str] | None,
+        Option(metavar="URL", help="Use your own broker. Repeat it for the nodes of a cluster."),
+    ] = None,
+    ca_file: Annotated[
+        Path | None, Option(metavar="FILE", help="The CA of that broker, if hosts lack it.")
+    ] = None,
     out: OutOption = None,
 ) -> None:
     """Write a bundle for each host of a testbed, and the playbook that installs them.
@@ -62,22 +69,29 @@ def pi(
     from bethemesh.cli.console import err
     from bethemesh.deploy.writers.inventory import read_inventory
     from bethemesh.deploy.writers.testbed import Testbed
+    from bethemesh.protocol.broker import Broker
     from bethemesh.runfolder.folder import new_run_id
 
     plan = _plan(network, options, links_per_process=links_per_process, on_radios=True)
     run = new_run_id()
-    hosts = read_inventory(inventory, plan.topology.ids)
-    testbed = Testbed(plan, hosts, run, port, radio)
-    err.print(f"Broker: {hosts.broker}, at {hosts.address}. Coordinator: {hosts.coordinator}.")
+    if (cluster := Broker.from_option(broker or (), ca_file=ca_file)) is None and ca_file:
+        raise InputError("--ca-file is for your own --broker. Otherwise a bundle makes its own CA.")
+    hosts = read_inventory(inventory, plan.topology.ids, needs_broker=cluster is None)
+    testbed = Testbed(plan, hosts, run, port, radio, cluster)
+    where = cluster.url if cluster else f"{hosts.broker}, at {hosts.address}"
+    err.print(f"Broker: {where}. Coordinator: {hosts.coordinator}.")
     for host, links in testbed.placement.items():
         err.print(f"{host}: {links_named(links) if links else 'no links'}", soft_wrap=True)
     folder = out or Path("runs", f"testbed-{run}")
     with err.status("Fetching wheels"):
         testbed.write(folder)
     playbook = ["ansible-playbook", "-i", str(inventory), str(folder / "playbook.yml")]
+    if cluster:
+        print(f"First load the users and the ACL in {folder / 'broker'} into your broker.")
     print(f"Start it: {shlex.join(playbook)}")
     print(f"Watch it: bethemesh status {shlex.quote(str(folder))}")
-    print(f"Run another on it: bethemesh run TOPOLOGY --testbed {shlex.quote(str(folder))}")
+    if not cluster:
+        print(f"Run another on it: bethemesh run TOPOLOGY --testbed {shlex.quote(str(folder))}")
 
 
 @app.command(hidden=True)

@@ -41,6 +41,7 @@ def run(
     json: JsonFlag = False,
 ) -> None:
     """Run an algorithm on a network, and report the rates that its links really get."""
+    from bethemesh.api.options import bundle_at
     from bethemesh.cli import console
     from bethemesh.cli.summary import ProgressBar, show_network, show_result
     from bethemesh.engines.launch import Interrupted, launch
@@ -51,7 +52,9 @@ def run(
     broker = Broker.from_option(**given(connection))
     wiring = Wiring(broker, brokers, check_client(client), page.address)
     topology = network.load(options.seed)
-    plan = make_plan(topology, **given(options), engine=engine, links_per_process=links_per_process)
+    bundle = bundle_at(testbed)
+    planner = bundle.plan if bundle else make_plan
+    plan = planner(topology, **given(options), engine=engine, links_per_process=links_per_process)
     show_network(topology, console.err if json else console.out)
     for warning in plan.warnings:
         console.warn(warning)
@@ -60,12 +63,12 @@ def run(
         signal.signal(number, signal.default_int_handler)
     try:
         with ProgressBar("rounds", plan.settings.rounds or 1) as bar:
-            if testbed is None:
+            if bundle is None:
                 result = launch(plan, out, **wiring._asdict(), watcher=bar)
             else:
                 from bethemesh.deploy.remote.visit import run_on_testbed
 
-                result = run_on_testbed(plan, testbed, out, wiring, bar, console.warn)
+                result = run_on_testbed(plan, bundle, out, wiring, bar, console.warn)
     except Interrupted as interruption:
         result = interruption.result
     show_result(result, json, already_said=plan.warnings)

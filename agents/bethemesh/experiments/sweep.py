@@ -73,6 +73,7 @@ def plan_sweep(
     axes: Axes,
     seeds: int,
     place: str | None = None,
+    planner: Callable[..., Plan] = make_plan,
     seed: int = 0,
     **options: Any,
 ) -> Sweep:
@@ -87,8 +88,8 @@ def plan_sweep(
     if options.get("topology") is None and "topology" not in axes:
         raise InputError("Give a topology, or several with --vary topology=A,B.")
 
-    def steps(axis: str, default: Any = None) -> dict[Value | None, Any]:
-        return {**axes[axis]} if axis in axes else {None: options.get(axis, default)}
+    def steps(axis: str, default: Any = None) -> Mapping[Any, Any]:
+        return axes.get(axis) or {None: options.get(axis, default)}
 
     names = {label: name_of(each) for label, each in steps("algorithm", "bum").items()}
     scenarios = {
@@ -113,7 +114,7 @@ def plan_sweep(
         for each in range(seed, seed + seeds):
             network = topology(labels.get("topology"), each)
             try:
-                plan = make_plan(network, **chosen, seed=each)
+                plan = planner(network, **chosen, seed=each)
             except InputError as error:
                 where = ", ".join(f"{axis} = {label}" for axis, label in labels.items())
                 raise InputError(f"With {where}: {error}") from error.__cause__

@@ -115,7 +115,7 @@ def _connected(address: str) -> Iterator[Any]:
         raise RunError(f"Cannot reach a Dask scheduler at {address}.") from None
     try:
         yield client
-    except (ConnectionError, TimeoutError, CancelledError, distributed.comm.CommClosedError):
+    except (ConnectionError, TimeoutError, CancelledError, dask.comm.CommClosedError):
         raise RunError(f"Lost the Dask scheduler at {address}.") from None
     finally:
         with suppress(OSError):

@@ -43,7 +43,9 @@ def plot_sweep(sweep: Sweep, table: Table) -> Figure:
                 axes.set_xticks(range(len(names)), names, rotation=30 * is_tight)
                 axes.set_xlim(-0.5, len(names) - 0.5)
             if name != "utility":
-                axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+                highs = (row[name].high or row[name].mean or 0 for row in table.values())
+                top = max(highs) or 1
+                axes.set_ylim(-0.04 * top, 1.1 * top)
             elif (limits := axes.get_ylim())[1] - limits[0] < 0.01:
                 axes.set_ylim(limits[0] - 0.05, limits[1] + 0.05)
         subject = "Sweep" if "topology" in sweep.axes else sweep.trials[0].plan.topology.name

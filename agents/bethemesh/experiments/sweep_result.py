@@ -91,4 +91,4 @@ def _interval(estimate: Estimate) -> str:
     if estimate.mean is None:
         return "-"
     half = (estimate.high or estimate.mean) - estimate.mean
-    return f"{estimate.mean:.4g}" + (f" ± {float(f'{half:.2g}'):g}" if half > 1e-9 else "")
+    return f"{estimate.mean:.5g}" + (f" ± {float(f'{half:.2g}'):g}" if half > 1e-9 else "")

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
@@ -11,6 +12,8 @@ from bethemesh.coordinator.status import Roster, read_json
 from bethemesh.deploy.access import COORDINATOR
 from bethemesh.deploy.writers.inventory import Inventory
 from bethemesh.errors import InputError
+from bethemesh.planning.plan import Plan, make_plan, plan_on_radios
+from bethemesh.topology.model import Topology
 
 _AGAIN = "Write a new one with `bethemesh deploy pi`, and install it."
 
@@ -25,6 +28,7 @@ class _Manifest(BaseModel):
 
     run: str
     inventory: Inventory
+    radio: str | None
     hosts: dict[str, _Host]
 
 
@@ -42,7 +46,13 @@ class Bundle:
             manifest = _Manifest.model_validate(found)
         except ValidationError:
             raise InputError(f"{file} is damaged. {_AGAIN}") from None
-        self.run, self.inventory = manifest.run, manifest.inventory
+        self.run, self.inventory, self.radio = manifest.run, manifest.inventory, manifest.radio
+        if self.inventory.broker is None:
+            raise InputError(
+                f"{path} uses a broker of yours, whose ACL cannot be changed from here for another "
+                "run. Write a bundle for that run."
+            )
+        self.broker_host = self.inventory.broker
         if not Path(self.inventory.source).exists():
             raise InputError(
                 f"{path} was made for the inventory {self.inventory.source}, which is gone. "
@@ -53,6 +63,11 @@ class Bundle:
         self.roster = Roster.read(self.path)
         own = manifest.hosts[self.inventory.coordinator].folder / "etc" / COORDINATOR
         self.coordinator_folder = self.path / own
+
+    def plan(self, topology: Topology, **options: Any) -> Plan:
+        """Like `make_plan`. Hosts that have radios get an emulated air only if it is asked for."""
+        on_radios = self.radio and not options.get("air")
+        return (plan_on_radios if on_radios else make_plan)(topology, **options)
 
     def hosts_for(self, links: Collection[str]) -> Inventory:
         """Return the inventory for another topology. A pin holds only for a link that it has.

@@ -39,7 +39,7 @@ def check_plan(plan: Plan, bundle: Bundle) -> None:
     """Refuse what these hosts cannot do, before any is touched."""
     if plan.settings.engine != "mqtt":
         raise InputError("--testbed runs real agents. Leave out --engine sim.")
-    host = bundle.inventory.broker
+    host = bundle.broker_host
     if host not in bundle.equipped and any(s.action == "kill-broker" for s in strikes_of(plan)):
         raise InputError(
             f"kill-broker needs bethemesh on the broker's host, and {quote(host)} has only "
@@ -52,11 +52,12 @@ class Guest:
 
     def __init__(self, plan: Plan, bundle: Bundle, run: str, client: ClientName) -> None:
         self.plan, self.run, self.strikes = plan, run, strikes_of(plan)
-        self.broker_host, self._bundle, self._client = bundle.inventory.broker, bundle, client
+        self.broker_host, self._bundle, self._client = bundle.broker_host, bundle, client
         self.listener = login = bundle.roster.broker
         assert login.ca_file is not None
         hosts = bundle.hosts_for(plan.topology.index)
-        self.services = Services(plan, hosts, run, login, login.ca_file.read_text(), PREFIX)
+        ca, radio = login.ca_file.read_text(), None if plan.settings.air else bundle.radio
+        self.services = Services(plan, hosts, run, login, ca, PREFIX, radio)
         self.coordinator = self.services.login(COORDINATOR, bundle.coordinator_folder)
         for user, each in (STATUS, login), (COORDINATOR, self.coordinator):
             self.services.passwords[user] = (read_password(each.password_file) or b"").decode()

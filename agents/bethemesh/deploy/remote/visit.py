@@ -49,11 +49,11 @@ class Visit:
     """
 
     def __init__(
-        self, bundle: Path, plans: Iterable[Plan], wiring: Wiring, warn: Callable[[str], None]
+        self, bundle: Bundle, plans: Iterable[Plan], wiring: Wiring, warn: Callable[[str], None]
     ) -> None:
         if wiring.broker or wiring.brokers != 1:
             raise InputError(f"A testbed has its own broker. Leave out {wiring.first_flag()}.")
-        self._bundle, self._wiring, self._warn = Bundle(bundle), wiring, warn
+        self._bundle, self._wiring, self._warn = bundle, wiring, warn
         for plan in plans:
             wiring.check(plan.scenario)
             check_plan(plan, self._bundle)
@@ -175,7 +175,7 @@ class Visit:
 
 def run_on_testbed(
     plan: Plan,
-    bundle: Path,
+    bundle: Bundle,
     out: str | os.PathLike[str] | None,
     wiring: Wiring,
     watcher: Watcher,
@@ -192,7 +192,8 @@ def run_on_testbed(
 def _keep(answers: Answers, guest: Guest, folder: RunFolder) -> tuple[set[str], list[str]]:
     """Store the hosts' faults and unsent rows. Return the links that are gone, and what failed."""
     folder.journal_dir.mkdir(exist_ok=True)
-    faults, failures = [], []
+    faults: list[Event] = []
+    failures: list[str] = []
     for host, answer in answers.given.items():
         lines = (line for log in answer["faults"] for line in log.splitlines())
         faults += map(Event.model_validate_json, lines)

@@ -40,19 +40,22 @@ class Inventory:
     """Those that have a role."""
     agents: tuple[str, ...]
     coordinator: str
-    broker: str
+    broker: str | None
+    """None if the user has a broker elsewhere."""
     address: str
     """How the hosts reach the broker, and so the name in its certificate."""
     listen: str | None
     """The address that the broker binds to. None is all of its host's."""
 
 
-def read_inventory(path: Path, links: Sequence[str]) -> Inventory:
+def read_inventory(path: Path, links: Sequence[str], needs_broker: bool = True) -> Inventory:
     """Have Ansible itself read the inventory, so that the playbook will see the same hosts."""
-    return parse_inventory(str(path), _ask_ansible(path), links)
+    return parse_inventory(str(path), _ask_ansible(path), links, needs_broker)
 
 
-def parse_inventory(source: str, listed: Mapping[str, Any], links: Sequence[str]) -> Inventory:
+def parse_inventory(
+    source: str, listed: Mapping[str, Any], links: Sequence[str], needs_broker: bool = True
+) -> Inventory:
     """Interpret what `ansible-inventory --list` printed."""
     variables = listed["_meta"]["hostvars"]
     groups = {role: _members(listed, role) for role in _ROLES}
@@ -62,10 +65,11 @@ def parse_inventory(source: str, listed: Mapping[str, Any], links: Sequence[str]
     for role in ("broker", "coordinator"):
         if len(groups[role]) > 1:
             raise InputError(f"{source}: [{role}] has {listing(groups[role])}. Keep only one.")
-    if not groups["broker"]:
-        raise InputError(f"{source}: no host is in the group [broker]. Put exactly one there.")
-    (broker,) = groups["broker"]
-    (coordinator,) = groups["coordinator"] or [broker]
+    coordinators = groups["coordinator"] or groups["broker"]
+    if not (groups["broker"] if needs_broker else coordinators):
+        role = "broker" if needs_broker else "coordinator"
+        raise InputError(f"{source}: no host is in the group [{role}]. Put exactly one there.")
+    broker, (coordinator,) = groups["broker"][0] if needs_broker else None, coordinators
     agents = groups["agents"] or everyone
 
     hosts = {}
@@ -80,6 +84,8 @@ def parse_inventory(source: str, listed: Mapping[str, Any], links: Sequence[str]
             f"{source}: the coordinator needs a 64-bit system, and {quote(coordinator)} is armv7l. "
             "Put another host in the group [coordinator]."
         )
+    if broker is None:
+        return Inventory(source, hosts, tuple(agents), coordinator, None, "", None)
     endpoint = _endpoint(f"{source}, host {quote(broker)}", broker, variables.get(broker, {}))
     return Inventory(source, hosts, tuple(agents), coordinator, broker, *endpoint)
 

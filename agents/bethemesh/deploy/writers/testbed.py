@@ -12,6 +12,7 @@ from bethemesh.coordinator.status import Roster
 from bethemesh.deploy.access import (
     COORDINATOR,
     STATUS,
+    Certificates,
     acl,
     new_certificates,
     new_password,
@@ -24,12 +25,16 @@ from bethemesh.deploy.writers.source import FILES, Target, needs_of, new_bundle,
 from bethemesh.planning.plan import Plan
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.topics import escape
+from bethemesh.topology.cells.files import decode, read_bytes
 
 BROKER_PORT = 8883
 
 
 class Testbed:
-    """One run on one inventory, with credentials and a CA of its own."""
+    """One run on one inventory, with credentials of its own.
+
+    It also has its own broker and CA, unless `cluster` is a broker that the user has.
+    """
 
     def __init__(
         self,
@@ -38,14 +43,21 @@ class Testbed:
         run: str,
         port: int = BROKER_PORT,
         radio: str | None = None,
+        cluster: Broker | None = None,
     ) -> None:
         self._plan = plan
         self._inventory = inventory
         self._run = run
         self._radio = radio
         self._code = code_of(plan.settings.algorithm)
-        self._certificates = new_certificates(inventory.address)
-        broker = Broker(host=inventory.address, port=port, tls=True)
+        if cluster:
+            ca = cluster.ca_file and decode(
+                str(cluster.ca_file), read_bytes(cluster.ca_file), "utf-8", []
+            )
+            self._certificates = Certificates(ca or "", "", "")
+        else:
+            self._certificates = new_certificates(inventory.address)
+        broker = cluster or Broker(host=inventory.address, port=port, tls=True)
         self._services = Services(plan, inventory, run, broker, self._certificates.ca, radio=radio)
         self._services.passwords |= {user: new_password() for user in (COORDINATOR, STATUS)}
         self.placement = self._services.placement
@@ -76,6 +88,12 @@ class Testbed:
             "hosts": {host: self._write_host(folder, host) for host in inventory.hosts},
         }
         (folder / "bundle.json").write_text(json.dumps(manifest, indent=1) + "\n")
+
+        if inventory.broker is None:
+            files, users = self._broker().files, json.dumps(self._services.passwords, indent=1)
+            write_private(folder / "broker" / "users.json", users)
+            for name in ("passwords", "acl"):
+                write_private(folder / "broker" / name, files[name])
 
         login = self._services.login(STATUS, Path(STATUS))
         roster = Roster(run=self._run, broker=login, places=self._services.places)

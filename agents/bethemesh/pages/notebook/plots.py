@@ -15,7 +15,7 @@ from bethemesh.pages.style import styled_figure
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult
 
-_PANEL_INCHES = (5.0, 3.2)
+_PANEL_INCHES = (5.2, 3.4)
 
 
 class _ShownFigure(Figure):
@@ -55,6 +55,6 @@ def plot_run(folder: RunFolder, result: RunResult, names: Sequence[str], ax: Axe
         for place, plot in enumerate(chosen, 1):
             axes = figure.add_subplot(rows, columns, place)
             plot.draw(axes)
-            # On the right, since legends and events stand above the axes on the left.
-            axes.set_title(plot.title, loc="right", pad=18)
+            # Legends and events stand between the axes and the title.
+            axes.set_title(plot.title, pad=28 if axes.axison else 6, weight="bold")
     return figure
