@@ -151,12 +151,14 @@ def test_every_up_of_a_generated_project_is_a_clean_run_whatever_the_ids(tmp_pat
     faults.write_text("[network]\nloss = 0.1\n")
     # The agents' image has PyYAML only if it is installed for this algorithm.
     (tmp_path / "mine.py").write_text(
-        "import yaml\nfrom bethemesh.algorithms.bethe import Bum\nclass Rule(Bum): ...\n"
+        "import yaml\nfrom bethemesh.algorithms.newton import BumClique\nclass Rule(BumClique): ...\n"
     )
     options = ["-a", "mine:Rule", "--faults", faults, "--rounds", 150, "--links-per-process", 2]
+    options.append("--feedback")
     done = command("deploy", "compose", graph, *options, "--out", "project", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    local = bethemesh.run(graph, engine="sim", rounds=150, out=tmp_path / "local")
+    same = {"algorithm": "bum-clique", "feedback": True, "rounds": 150}
+    local = bethemesh.run(graph, engine="sim", **same, out=tmp_path / "local")
 
     with up(tmp_path / "project", image) as project:
         interrupted = project.wait_for_new_run()
@@ -167,4 +169,6 @@ def test_every_up_of_a_generated_project_is_a_clean_run_whatever_the_ids(tmp_pat
             project.compose("up", "--detach")
             finished_like(folder := project.wait_for_new_run(known), local)
             assert rows(folder) == 1 + 3 * 151
-        assert bethemesh.read_result(folder).messages.dropped > 0
+        result = bethemesh.read_result(folder)
+        assert result.messages.dropped > 0
+        assert [k.delivered for k in result.links] == [k.delivered for k in local.links]

@@ -1,4 +1,4 @@
-# Two images: a small one for the agents, and a full one for the coordinator and the setup step.
+# A small image for the agents, a full one for the other services, and that one with ns-3.
 ARG BASE=python:3.11-slim-bookworm
 
 FROM ${BASE} AS requirements
@@ -36,3 +36,16 @@ RUN /opt/bethemesh/bin/pip install --no-cache-dir --quiet --no-deps /source \
 ENV PATH=/opt/bethemesh/bin:$PATH PYTHONUNBUFFERED=1
 USER 10001:10001
 CMD ["bethemesh", "--help"]
+
+# The emulated air of `--air ns3`. It compiles our program here, since containers are read-only.
+FROM full AS ns3
+USER root
+ENV XDG_CACHE_HOME=/opt/cache
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends g++ libns3-dev \
+    && rm -rf /var/lib/apt/lists \
+    && python -c 'from bethemesh.ns3.build import program; program()'
+USER 10001:10001
+
+# What a build without --target gives.
+FROM full
