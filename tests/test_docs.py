@@ -1,6 +1,8 @@
 """The manual's examples must work, and its links must lead somewhere."""
 
 import re
+import shlex
+import subprocess
 import tomllib
 
 import pytest
@@ -9,7 +11,8 @@ from bethemesh import load_topology
 from bethemesh.faults.scenario import Scenario
 from bethemesh.planning.plan import make_plan
 from bethemesh.protocol.messages import State, decode
-from support import ROOT
+from simulators import require_ns3
+from support import BETHEMESH, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -41,3 +44,27 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.mark.slow
+def test_the_tutorials_commands_print_what_it_shows(tmp_path):
+    require_ns3()
+    (tmp_path / "street.csv").write_text(example("tutorial.md", "csv"))
+    (tmp_path / "crash.toml").write_text(example("tutorial.md", "toml"))
+    page = (ROOT / "docs" / "tutorial.md").read_text()
+    steps = re.findall(r"^\$ (.*)\n((?:[^$`].*\n|\n)*)", page, re.M)
+    assert len(steps) == page.count("\n$ ") > 0
+    for line, shown in steps:
+        program, *arguments = shlex.split(line)
+        start = BETHEMESH if program == "bethemesh" else [program]
+        printed = subprocess.check_output([*start, *arguments], cwd=tmp_path, text=True)
+        lines = (" ".join(each.split()) for each in printed.splitlines())
+        for wanted in (" ".join(each.split()) for each in shown.splitlines()):
+            assert wanted in ("", "…") or any(_reads_as(each, wanted) for each in lines), wanted
+
+
+def _reads_as(line, wanted):
+    """Sampled figures may differ a little between versions of numpy and ns-3."""
+    found, expected = (re.split(r"(\d+(?:\.\d+)?)", text) for text in (line, wanted))
+    numbers = [[float(each) for each in parts[1::2]] for parts in (found, expected)]
+    return found[::2] == expected[::2] and numbers[0] == pytest.approx(numbers[1], rel=0.1)

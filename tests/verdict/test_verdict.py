@@ -109,10 +109,13 @@ def test_a_fault_that_changes_nothing_costs_no_round(tmp_path, mode):
     assert result.recoveries[0].rounds == 0
 
 
-def test_an_outage_in_lock_step_costs_its_own_length(tmp_path):
-    result = carry_out(tmp_path, "line:3", {"event": [event(5, "kill", "1", for_s=2)]}, rounds=50)
+@pytest.mark.parametrize("seed", range(4))
+def test_an_outage_in_lock_step_costs_its_own_length(tmp_path, seed):
+    faults = {"network": {"loss": 0.3}, "event": [event(5, "kill", "1", for_s=2)]}
+    result = carry_out(tmp_path, "line:3", faults, rounds=50, seed=seed)
     [recovery] = result.recoveries
-    assert (recovery.rounds, recovery.seconds) == (0, pytest.approx(2, abs=0.05))
+    assert recovery.rounds == 0
+    assert 2 <= recovery.seconds < 3, "the outage, and the resends that loss adds to its round"
     assert "of virtual time" in findings(result)[-1][1]
 
 

@@ -125,6 +125,8 @@ def _get_their_rates(result: RunResult, links: list[LinkResult], frames: int) ->
         errors = [link.relative_error or 0.0 for link in links]
         furthest = max(map(abs, errors)) if has_targets else max(0.0, -min(errors))
         detail = f"No link is more than {furthest:.1%} {off} {when}."
+        if furthest < 0.0005:
+            detail = f"Every link gets its rate {when}."
         if not has_targets and max(errors) > tolerance:
             detail += f" Some get up to {max(errors):.0%} more."
     return Answer(question="intended", holds=not wrong, detail=detail, links=[k.id for k in wrong])

@@ -58,5 +58,5 @@ def recoveries(
 
 def _seconds(settling: Settling, at_round: int, since: int, settled: int) -> float:
     """Return the time of the event's own round, which holds any outage, and of those it added."""
-    spans = (at_round - 1, at_round), (since, max(since, settled))
-    return round(sum(settling.seconds_between(*span) for span in spans), 4)
+    added_s = settling.seconds_between(since, max(since, settled))
+    return round(settling.took_s.get(at_round, 0.0) + added_s, 4)

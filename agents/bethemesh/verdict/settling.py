@@ -23,6 +23,8 @@ class Settling:
     """The rounds at which a change begins a new stretch of the run."""
     stretch_settled: Sequence[int | None]
     reached_at: dict[int, float]
+    took_s: dict[int, float]
+    """The longest that any link spent in each round."""
 
     def settled_in(self, round: int) -> int | None:
         """Return the round from which the stretch that holds this round had settled."""
@@ -50,6 +52,8 @@ def measure_settling(folder: RunFolder, events: Sequence[Event]) -> Settling:
     starts = sorted({0, *change_rounds})
     ends: list[dict[str, Row]] = [{} for _ in starts]
     reached_at: dict[int, float] = {}
+    took_s: dict[int, float] = {}
+    previous_s: dict[str, float] = {}
     is_timed = bool(change_rounds or folder.scenario.events)
     overloaded = 0
     for link, row in folder.rows():
@@ -57,6 +61,8 @@ def measure_settling(folder: RunFolder, events: Sequence[Event]) -> Settling:
         overloaded += row.overloaded
         if is_timed:
             reached_at[row.round] = max(row.time_s, reached_at.get(row.round, 0.0))
+            spent_s, previous_s[link] = row.time_s - previous_s.get(link, 0.0), row.time_s
+            took_s[row.round] = max(spent_s, took_s.get(row.round, 0.0))
 
     last_rows = {link: row for stretch in ends for link, row in stretch.items()}
     last = max((row.round for row in last_rows.values()), default=0)
@@ -75,4 +81,4 @@ def measure_settling(folder: RunFolder, events: Sequence[Event]) -> Settling:
         for stretch, rows in zip(stretches, ends, strict=True)
     ]
     swing = stretches[-1].swing
-    return Settling(last_rows, settled[-1], swing, overloaded, starts, settled, reached_at)
+    return Settling(last_rows, settled[-1], swing, overloaded, starts, settled, reached_at, took_s)
