@@ -78,10 +78,11 @@ def wifi(
     json: JsonFlag = False,
 ) -> None:
     """Work out Wi-Fi settings for a network. TOPOLOGY may also be a finished run's folder."""
+    from bethemesh import api
     from bethemesh.cli.console import print_json, warn
     from bethemesh.cli.summary import ProgressBar, show_network
     from bethemesh.runfolder.folder import RunFolder
-    from bethemesh.tuning.tune import is_run_folder, tune
+    from bethemesh.tuning.tune import is_run_folder
 
     folder = RunFolder(network.topology) if is_run_folder(network.topology) else None
     if folder and network != NetworkOptions(network.topology):
@@ -91,9 +92,9 @@ def wifi(
         )
     topology = folder.topology if folder else network.load(seed)
     show_network(topology)
-    options = given(hardware) | given(aim)
-    result = tune(
-        folder or topology, ProgressBar, ns3=ns3, seconds=seconds, seed=seed, out=out, **options
+    options = {"ns3": ns3, "seconds": seconds, "out": out} | given(hardware) | given(aim)
+    result = api.wifi(
+        folder.path if folder else topology, progress=ProgressBar, seed=seed, **options
     )
     if json:
         print_json(result.model_dump(mode="json"))
@@ -108,7 +109,7 @@ def wifi(
 def _show(result: "WifiResult") -> None:
     from bethemesh.cli.console import out
     from bethemesh.cli.tables import figures
-    from bethemesh.pages.report.wifi import link_rows, score_rows, wifi_verdict
+    from bethemesh.pages.report.wifi import common_settings, link_rows, score_rows, wifi_verdict
 
     links, which = result.links, ""
     if len(links) > _LINKS_SHOWN:
@@ -119,6 +120,7 @@ def _show(result: "WifiResult") -> None:
         out.print(figures(scores), "")
     out.print(figures(link_rows(result, links)))
     out.print(f"\nGoodputs are in Mb/s.{which}", soft_wrap=True)
+    out.print(common_settings(result), soft_wrap=True)
     for note in result.notes:
         out.print(f"Note: {note}", soft_wrap=True)
     trial = ", wifi.png and report.html" if result.ns3 else ""

@@ -34,9 +34,8 @@ def wifi_section(folder: Path) -> WifiSection | None:
     """Return what the report says of Wi-Fi, if the run folder has settings."""
     if (result := read_wifi(folder)) is None:
         return None
-    radio = result.hardware
     remarks = [
-        f"The radios send packets of {radio.packet_size:,} bytes at {radio.bit_rate:g} Mb/s.",
+        common_settings(result),
         *result.notes,
         *result.warnings[:_MAX_WARNINGS],
     ]
@@ -77,6 +76,14 @@ def wifi_verdict(result: WifiResult) -> str:
     return " ".join(sentences)
 
 
+def common_settings(result: WifiResult) -> str:
+    radio = result.hardware
+    return (
+        f"Every link has AIFSN {radio.aifsn} and RTS on, and sends packets of "
+        f"{radio.packet_size:,} bytes at {radio.bit_rate:g} Mb/s."
+    )
+
+
 def score_rows(result: WifiResult) -> list[Row]:
     """Return the prediction and each contender of the trial as a row, if there was a trial."""
     if (trial := result.ns3) is None:
@@ -109,10 +116,8 @@ def link_rows(result: WifiResult, links: Iterable[WifiLink]) -> list[Row]:
             "link": link.id,
             "r": f"{link.r:.2f}",
             "CW": str(link.cw),
-            "AIFSN": str(link.aifsn),
             "packets": str(link.frames),
             "TXOP µs": str(link.txop_us),
-            "RTS": "on" if link.rts else "off",
         }
         known = {name: share for name, share in goodputs.items() if share is not None}
         rows.append(settings | {k: f"{share * result.lone_mbps:.2f}" for k, share in known.items()})
