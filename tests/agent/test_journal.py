@@ -75,3 +75,40 @@ def test_rows_are_sent_until_acknowledged_but_not_to_a_silent_coordinator():
     assert sent() == []
     assert box.acknowledge(ack(1))
     assert sent() == [1, 2]
+
+
+def test_an_answer_that_overtakes_a_later_status_still_completes_the_trace():
+    box = Outbox("run", "a")
+    box.add(record(0))
+    box.report(STATUS)
+    box.report(STATUS)
+    assert not box.acknowledge(ack(1).model_copy(update={"complete": True}))
+    assert box.complete
+
+
+def test_batches_shrink_only_when_they_keep_going_missing():
+    box, sizes, stored = Outbox("run", "a"), [], 0
+    for round in range(2000):
+        box.add(record(round))
+    while box.rows:
+        sizes.append(len(payload := box.report(STATUS)))
+        if len(payload) <= 20_000:
+            stored = decode(Report, payload, "run", "a").rows[-1].round + 1
+        else:
+            box.report(STATUS)
+        box.acknowledge(ack(stored))
+    assert sizes[0] == sizes[1] > 100_000
+    assert len(sizes) < 20
+
+
+def test_damage_before_the_end_is_told_apart_from_a_torn_last_line(tmp_path):
+    path = tmp_path / "a.journal"
+    write(path, 3)
+    lines = path.read_bytes().splitlines(keepends=True)
+    for content, damaged_line in [
+        ([*lines[:3], lines[3][:9]], None),
+        ([*lines[:2], bytes(40), lines[3]], 3),
+        ([], 1),
+    ]:
+        path.write_bytes(b"".join(content))
+        assert read_journal(path).damaged_line == damaged_line

@@ -43,8 +43,8 @@ def test_a_stale_journal_is_not_mixed_into_a_new_experiment(bench):
         kill(each)
     rates = {"0": 0.5, "1": 0.2, "2": 0.2}
     topology = bench.home / "rates.toml"
-    links = (f'[[link]]\nid = "{k}"\nrate = {rates[k]}\nneighbors = {LINE[k]}\n' for k in LINE)
-    topology.write_text("".join(links))
+    links = (f"{k} = {{ rate = {rates[k]}, neighbors = {LINE[k]} }}\n" for k in LINE)
+    topology.write_text("format = 1\n[links]\n" + "".join(links))
 
     coordinator = bench.coordinator("-a", "bas", topology=topology)
     agents = [bench.agent(link, *BAS, rate) for link, rate in rates.items()]

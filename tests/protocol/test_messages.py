@@ -10,6 +10,7 @@ from bethemesh import InputError
 from bethemesh.faults.fate import flip_bit
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.messages import MAX_STATE_BYTES, State, decode, encode
+from bethemesh.protocol.password import read_password
 from bethemesh.protocol.topics import escape, parse, topic
 
 ids = st.text(min_size=1, max_size=20)
@@ -103,3 +104,26 @@ def test_a_password_in_the_address_is_refused_without_being_repeated():
     with pytest.raises(InputError, match="BETHEMESH_PASSWORD") as refusal:
         Broker.from_url("mqtt://me:hunter2@localhost")
     assert "hunter2" not in str(refusal.value)
+
+
+def test_the_nodes_of_a_cluster_share_the_login_and_keep_their_own_address():
+    broker = Broker.from_option(["mqtts://a", "wss://b:9/x", "mqtts://a:8883"], username="me")
+    assert [(node.url, node.username) for node in broker.nodes] == [
+        ("mqtts://a:8883", "me"),
+        ("wss://b:9/x", "me"),
+    ]
+    assert Broker.model_validate_json(broker.model_dump_json()) == broker
+
+
+@pytest.mark.parametrize(
+    "urls", [["mqtt://a", "mqtts://b"], ["embedded", "mqtt://b"], ["ws://a/x y"], ["ws://a/?k=v"]]
+)
+def test_addresses_that_cannot_work_are_refused(urls):
+    with pytest.raises(InputError, match="--broker"):
+        Broker.from_option(urls)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_password_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
+    (tmp_path / "password").write_bytes("päss word \r\n".encode(encoding))
+    assert read_password(tmp_path / "password") == "päss word ".encode()

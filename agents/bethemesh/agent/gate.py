@@ -5,6 +5,7 @@ A run's id is only a name, which people use again. What tells its instances apar
 link stays with the life of each neighbour that it first took a value from.
 """
 
+import secrets
 from collections.abc import Iterator
 from enum import Enum, auto
 from math import inf
@@ -49,7 +50,7 @@ class Gate:
         self.objections: dict[str, str] = {}
         """Why we last refused an agent that spoke for this neighbour."""
         self._config, self._link, self._agent, self._life = config, link, agent, life
-        self._terms = config.terms
+        self._terms, self._process = config.terms, secrets.token_hex(4)
         self._partners = partners
         """The life of each neighbour whose values we have taken. The journal keeps it."""
         self._heard: dict[str, str] = {}
@@ -65,6 +66,7 @@ class Gate:
             return None
         return Mark(
             life=self._life,
+            process=self._process,
             terms=self._terms | self._config.own_terms(self._link),
             neighbors={other: self._partners.get(other) for other in self._link.neighbors},
         )

@@ -250,7 +250,11 @@ class Host:
                     settings.append(action)
                 else:
                     states.append(action)
-        self._journal.flush(self._outboxes)
+        try:
+            self._journal.flush(self._outboxes)
+        except RunError as error:
+            self._end(error)
+            return
         for state in states:
             self._observer.entering(state.link, state.round)
             payload = encode(self._gates[state.link].stamp(state))

@@ -79,7 +79,7 @@ class Outbox:
         self._fit_batches(was_stored=len(self.rows) + len(self.events) < held)
         was_awaited, self._unanswered = self._unanswered > 0, 0
         self.complete = ack.complete and not self.rows and not self.events
-        return was_awaited and self._backlog > 0
+        return was_awaited and self._backlog > 0 and not self.complete
 
     def _batch_size(self) -> int:
         return _BATCH

@@ -9,7 +9,7 @@ from bethemesh.errors import links_named, listing, quote
 from bethemesh.protocol.waiting import WaitingLog
 from bethemesh.runfolder.store import TraceStore
 
-_PAUSE_S = 1.0
+_LONGEST_TICK_S = 0.5
 
 
 class Watch:
@@ -19,37 +19,42 @@ class Watch:
         self._collector = collector
         self._patience_s = collector.folder.settings.start_timeout_s
         self._waiting = WaitingLog(log, collector.folder.settings.timeout_s)
-        self._awake_since = self._looked_at = monotonic()
+        self._looked_at = monotonic()
+        self._listened_s = 0.0
+        """A clock that stands still while we could hear nobody: offline, or stopped."""
+        self._heard_s: dict[str, float] = {}
+        """When each link last reported, on that clock."""
         self._missed: set[str] = set()
 
     def has_ended(self) -> bool:
         """Return whether every link is complete, has failed, or has been silent for too long."""
-        collector, now = self._collector, monotonic()
-        # While this process was stopped, it could not have heard anyone.
-        if now - self._looked_at > _PAUSE_S:
-            self._awake_since = now
-        self._looked_at = now
+        collector = self._collector
         if len(collector.complete) == len(collector.folder.topology):
             return True
-        if collector.online_since is None:
-            return False
-
         refusals = {k: r for k, r in collector.roll.refusals.items() if k not in collector.statuses}
-        heard_at = collector.reported_at | {link: each.at for link, each in refusals.items()}
-        since = max(collector.online_since, self._awake_since, min(heard_at.values(), default=0))
+        self._tick(collector.reported_at | {link: each.at for link, each in refusals.items()})
+        first_s = min(self._heard_s.values(), default=0.0)
         ended = {
             *collector.complete,
             *(link for link in collector.reported_at if collector.statuses[link].problem),
             *(link for link, each in refusals.items() if each.status.phase in ("done", "failed")),
         }
         silence_s = {
-            link: now - max(since, heard_at.get(link, 0.0))
+            link: self._listened_s - self._heard_s.get(link, first_s)
             for link in collector.folder.topology.ids
             if link not in ended
         }
         self._tell(silence_s)
         has_begun = bool(collector.statuses or refusals)
         return has_begun and all(each >= self._patience_s for each in silence_s.values())
+
+    def _tick(self, reported_at: dict[str, float]) -> None:
+        before, self._looked_at = self._looked_at, monotonic()
+        if self._collector.online_since is not None:
+            self._listened_s += min(self._looked_at - before, _LONGEST_TICK_S)
+        self._heard_s |= {
+            link: self._listened_s for link, at in reported_at.items() if at >= before
+        }
 
     def _tell(self, silence_s: dict[str, float]) -> None:
         collector = self._collector

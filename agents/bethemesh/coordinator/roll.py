@@ -28,6 +28,9 @@ class Roll:
     def __init__(self, folder: RunFolder, store: TraceStore) -> None:
         self.refusals: dict[str, Refusal] = {}
         """The last report that was refused for each link, until a better one makes up for it."""
+        self.doubled: set[str] = set()
+        """Links for which two processes with one life took turns to report."""
+        self._replaced: set[tuple[str, str]] = set()
         self._folder = folder
         self._marks = store.marks
         self._terms = terms_of(folder.settings, folder.manifest.goal, folder.last_round)
@@ -48,11 +51,18 @@ class Roll:
             reason = self._on_settings(link, mark) or self._on_company(link, mark)
         if not reason:
             self.refusals.pop(link, None)
+            self._note_process(link, mark)
             return None
         if link not in self.refusals or self.refusals[link].reason != reason:
             log.warning("%s", reason)
         self.refusals[link] = Refusal(reason, report.status, monotonic())
         return reason
+
+    def _note_process(self, link: str, mark: Mark | None) -> None:
+        if mark and (last := self._marks.get(link)) and last.process != mark.process:
+            self._replaced.add((link, last.process))
+            if (link, mark.process) in self._replaced:
+                self.doubled.add(link)
 
     def _on_settings(self, link: str, mark: Mark) -> str | None:
         folder = self._folder

@@ -89,7 +89,8 @@ def _carry_out(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring) 
 
         return run_sim(plan, folder, watcher)
 
-    from bethemesh.engines.mqtt.launcher import NotStartedError, run_mqtt
+    from bethemesh.engines.mqtt.launcher import NotStartedError
+    from bethemesh.engines.mqtt.run import run_mqtt
 
     try:
         return run_mqtt(plan, folder, watcher, wiring)

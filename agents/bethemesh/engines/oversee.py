@@ -10,7 +10,7 @@ from math import inf
 from bethemesh.coordinator.collector import Collector
 from bethemesh.coordinator.ending import Watch, problem_of
 from bethemesh.engines.conclude import conclude
-from bethemesh.errors import RunError
+from bethemesh.errors import RunError, links_named
 from bethemesh.protocol.broker import Broker
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult, Timing
@@ -88,7 +88,7 @@ async def oversee(
     async with _coordinator(folder, broker, page, on_ready, True) as (collector, store, stop):
         with folder.room_for_result():
             problem = await _collect_to_the_end(collector, store, stop)
-        result = await asyncio.to_thread(_judge, folder, store, problem)
+        result = await asyncio.to_thread(_judge, collector, store, problem)
         on_result(result)
         if stay:
             await stop.wait()
@@ -119,23 +119,30 @@ async def _collect_to_the_end(
     return "The coordinator was stopped." if stop.is_set() else problem_of(collector, store)
 
 
-def _judge(folder: RunFolder, store: TraceStore, problem: str | None) -> RunResult:
+def _judge(collector: Collector, store: TraceStore, problem: str | None) -> RunResult:
     """Audit first what the agents' marks cannot vouch for, and then write the result."""
     from bethemesh.checker.audit import audit
 
+    folder, doubled = collector.folder, sorted(collector.roll.doubled)
     is_unmarked = None in store.marks.values()
     if not problem and (is_unmarked or any(e.kind == "resumed" for e in folder.events())):
         checks = audit(folder, _AUDITED_UPDATES, trust=True)
         flaw = next((check.detail for check in checks if check.verdict == "invalid"), None)
-        if flaw and is_unmarked:
+        if flaw and doubled:
+            problem = (
+                f"A duplicate ran for {links_named(doubled)}, from a copy of the agent's journal, "
+                f"and the trace fails its audit. {flaw}"
+            )
+        elif flaw and is_unmarked:
             problem = (
                 f"The trace fails its audit. {flaw} An agent of the first release does not say how "
                 "it was started: it may have other settings, be a duplicate, or have lost rounds."
             )
         elif flaw:
             folder.add_warning(
-                "A restarted agent had lost rounds that it had published, as after a power cut. "
-                f"So the run is not the undisturbed one, and its trace fails the audit. {flaw}"
+                "A restarted agent had lost rounds that it had published, as after a power cut, or "
+                "with an old copy of its journal. So the run is not the undisturbed one, and its "
+                f"trace fails the audit. {flaw}"
             )
     return conclude(folder, problem, timing_of(folder))
 

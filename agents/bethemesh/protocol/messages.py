@@ -148,6 +148,8 @@ class Mark(Message):
     """Lets the coordinator check that a trace belongs to its run."""
 
     life: Life
+    process: Life = ""
+    """New with each start. Two agents that resume copies of one journal differ only in this."""
     terms: Terms
     """The shared settings, and the link's rate or weight."""
     neighbors: dict[str, Life | None]

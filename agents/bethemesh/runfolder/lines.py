@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from bethemesh.errors import InputError, RunError
-from bethemesh.runfolder.folder import writing
+from bethemesh.runfolder.files import writing
 
 
 class LineFile:

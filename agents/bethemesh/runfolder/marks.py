@@ -3,7 +3,8 @@
 from typing import Literal
 
 from bethemesh.protocol.messages import Mark, Message
-from bethemesh.runfolder.folder import RunFolder, read_lines
+from bethemesh.runfolder.files import read_lines
+from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.lines import LineFile
 
 

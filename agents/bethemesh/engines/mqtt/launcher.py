@@ -3,7 +3,6 @@
 import signal
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from math import inf
@@ -12,10 +11,9 @@ from typing import Literal
 from bethemesh.engines.mqtt.embedded import EmbeddedBroker
 from bethemesh.engines.mqtt.jobs import Jobs
 from bethemesh.engines.mqtt.processes import RELEASE, News, Processes
-from bethemesh.engines.mqtt.salvage import remove_journals, salvage
 from bethemesh.engines.mqtt.wiring import Wiring
 from bethemesh.engines.triggers import Triggers, problem_of_gone
-from bethemesh.engines.watcher import INTERRUPTED, Outcome, Watcher
+from bethemesh.engines.watcher import Watcher
 from bethemesh.errors import BethemeshError, InputError, RunError, links_named
 from bethemesh.faults.scenario import ScenarioEvent
 from bethemesh.planning.plan import Plan
@@ -300,27 +298,3 @@ class Launcher:
         self._repairs = [repair for repair in self._repairs if repair[0] > before]
         for _, heal in due:
             heal()
-
-
-def run_mqtt(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring) -> Outcome:
-    """Ctrl-C keeps the trace so far."""
-    launcher = None
-    try:
-        with Processes(plan.settings.algorithm) as processes:
-            try:
-                launcher = Launcher(plan, folder, processes, wiring, watcher)
-            except BethemeshError as error:
-                raise NotStartedError(error) from None
-            try:
-                problem = launcher.run()
-            except RunError as error:
-                problem = str(error)
-            except KeyboardInterrupt:
-                problem = INTERRUPTED
-            with suppress(RunError):
-                launcher.stop_coordinator()
-    finally:
-        if launcher and not launcher.stored and (rows := salvage(folder, launcher.pids)):
-            folder.log_fault("salvaged", None, 0, 0.0, rows)
-        remove_journals(folder)
-    return Outcome(problem, launcher.timing)

@@ -1,0 +1,82 @@
+"""Reads and writes a run folder's JSON, and says what is wrong with a file or a disk."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from bethemesh.errors import InputError, RunError
+
+FORMAT = 1
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def read_stored(path: Path, model: type[M]) -> M:
+    try:
+        data = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    try:
+        return model.model_validate_json(data)
+    except ValidationError as error:
+        raise _damage(str(path), error) from None
+
+
+def read_lines(path: Path, model: type[M]) -> Iterator[M]:
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            # A line without its end is still being written, or was torn by a kill.
+            if line.endswith(b"\n") and line.strip():
+                try:
+                    yield model.model_validate_json(line)
+                except ValidationError as error:
+                    raise _damage(f"{path}, line {number}", error) from None
+
+
+def write_stored(path: Path, content: BaseModel, indent: int | None = 1) -> None:
+    draft = path.with_suffix(".new")
+    try:
+        with writing(path), draft.open("w", encoding="utf-8") as file:
+            file.write(content.model_dump_json(indent=indent) + "\n")
+            file.flush()
+            # Otherwise a power cut can leave the new name on an empty file.
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a full or failing disk into an error that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def is_blank(path: Path) -> bool:
+    """Return whether a file is absent, or as a power cut leaves one: empty, or all zeros."""
+    try:
+        with path.open("rb") as file:
+            return not file.read(4096).strip(b"\0")
+    except OSError:
+        return not path.exists()
+
+
+def _damage(place: str, error: ValidationError) -> InputError:
+    problems = error.errors()
+    for problem in problems:
+        found = problem["input"]
+        if problem["loc"] == ("format",) and isinstance(found, int) and found > FORMAT:
+            return InputError(
+                f"{place}: format {found} is from a newer bethemesh. Upgrade to read it."
+            )
+    field = ".".join(map(str, problems[0]["loc"]))
+    return InputError(f"{place} is damaged: {field + ': ' if field else ''}{problems[0]['msg']}.")
