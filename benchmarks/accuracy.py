@@ -28,7 +28,7 @@ UTILITY_COLUMNS = (
     ("bum-newton", 100, None),
     ("bum-clique", 30, None),
     ("bum-clique", 200, None),
-    ("bum-clique", 200, math.log(500)),
+    ("bum-clique", 200, 4.0),
 )
 FAMILIES = ("geometric:50:0.2", "random:20:0.2", "random:20:0.4")
 SEEDS = range(20)

@@ -22,24 +22,27 @@ from bethemesh.protocol.settings import WINDOW_FRAMES
 from bethemesh.runfolder.trace import load_trace
 
 ROUNDS = 400
+STEADY_NS3_ROUNDS = 80
+"""ns-3 is slow, and without feedback r is the same in every round."""
 SEEDS = range(3)
 UNKNOWN_CONFLICT = Path(__file__).parents[1] / "topologies" / "scenarios" / "unknown-conflict.toml"
 
 
-def second_half(topology: Topology, **options: Any) -> tuple[Floats, Floats]:
+def second_half(topology: Topology, rounds: int = ROUNDS, **options: Any) -> tuple[Floats, Floats]:
     """Return y and the measured airtime, by round and link."""
-    plan = make_plan(topology, engine="sim", rounds=ROUNDS, max_intensity=4, **options)
+    plan = make_plan(topology, engine="sim", rounds=rounds, max_intensity=4, **options)
     with TemporaryDirectory() as scratch:
         folder = plan.new_folder(scratch)
         assert run_sim(plan, folder, Watcher()).problem is None
         trace = load_trace(folder)
-    return trace.y[-ROUNDS // 2 :], trace.airtime[-ROUNDS // 2 :]
+    return trace.y[-rounds // 2 :], trace.airtime[-rounds // 2 :]
 
 
 def worst_errors(topology: Topology, air: str = "ideal", **options: Any) -> Iterator[str]:
     options |= {"algorithm": "bas-clique", "load": 0.7, "air": air}
     for feedback in (False, True):
-        runs = (second_half(topology, seed=seed, feedback=feedback, **options) for seed in SEEDS)
+        rounds = STEADY_NS3_ROUNDS if air == "ns3" and not feedback else ROUNDS
+        runs = (second_half(topology, rounds, seed=k, feedback=feedback, **options) for k in SEEDS)
         errors = [np.abs(np.nanmean(airtime, 0) / y.mean(0) - 1).max() for y, airtime in runs]
         yield f"{median(errors):.1%}"
 
@@ -89,7 +92,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--intel", metavar="FILE", help="the Intel lab's mote positions")
     parser.add_argument("--ninux", metavar="FILE", help="Ninux Roma as NetJSON")
-    parser.add_argument("--ns3", action="store_true", help="also play ns-3, for half an hour")
+    parser.add_argument("--ns3", action="store_true", help="also play ns-3, for 20 minutes")
     asked = parser.parse_args()
     graphs = {
         "`grid:5x5`": load_topology("grid:5x5"),

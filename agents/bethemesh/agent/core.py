@@ -147,13 +147,13 @@ class Agent:
                 peer.quiet_since = min(now, peer.quiet_since + overslept)
         return self._check_silence(now) + self._check_air(now) + self._act(now)
 
-    def set_online(self, online: bool, now: float) -> list[Action]:
-        """Learn that the broker was lost, or regained. Meanwhile nobody counts as silent."""
+    def set_online(self, online: bool, now: float, outage_s: float = inf) -> list[Action]:
+        """Learn that the broker was lost, or regained. The outage counts as nobody's silence."""
         self._online = online
         if not online or self.problem:
             return []
         for peer in self._peers:
-            peer.quiet_since = now
+            peer.quiet_since = min(now, peer.quiet_since + outage_s)
         self._resend_at = now + self._timer.first()
         state = self._publish(now, resend=True, want=sorted(self._missing))
         return [state, *self._meter.ask_again(now), *self._act(now)]

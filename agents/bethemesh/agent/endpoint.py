@@ -3,6 +3,7 @@
 from dataclasses import replace
 from heapq import heappop, heappush
 from itertools import count
+from math import inf
 
 from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.core import Action, Agent
@@ -44,8 +45,8 @@ class Endpoint:
     def start(self, now: float) -> list[Action]:
         return self._count(self.agent.start(now))
 
-    def set_online(self, online: bool, now: float) -> list[Action]:
-        return self._count(self.agent.set_online(online, now))
+    def set_online(self, online: bool, now: float, outage_s: float = inf) -> list[Action]:
+        return self._count(self.agent.set_online(online, now, outage_s))
 
     def status(self, now: float, pid: int | None = None) -> Status:
         return self.agent.status(now, replace(self.counters), pid)

@@ -52,7 +52,8 @@ class Driver:
     async def run(self) -> None:
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._changed.wait(), RETRY_S)
+                async with asyncio.timeout(RETRY_S):
+                    await self._changed.wait()
             self._changed.clear()
             if self._on_airtime and self._round != self._read_in:
                 self._read_in = self._round
@@ -67,7 +68,9 @@ class Driver:
         """Restore the old settings, if the radio allows that soon."""
         self._wanted = None
         try:
-            await asyncio.wait_for(self._write(), HANG_S * 0.9)
+            # Just short of a hang, which would be reported as if we went on trying.
+            async with asyncio.timeout(0.9 * HANG_S):
+                await self._write()
         except TimeoutError:
             self._on_news("Its radio hangs, so its old settings could not be restored.")
         self._calls.put(None)

@@ -10,6 +10,7 @@ from bethemesh.agent.host import Host
 from bethemesh.agent.radio.driver import Driver
 from bethemesh.agent.radio.options import check_radio
 from bethemesh.agent.radio.registry import make_radio
+from bethemesh.agent.rounds import check_feedback
 from bethemesh.errors import InputError, quote
 
 log = logging.getLogger("bethemesh.agent")
@@ -19,6 +20,7 @@ class Station:
     """Nothing touches a radio before its link has an r, so a duplicate agent never does."""
 
     def __init__(self, config: HostConfig) -> None:
+        check_feedback(config.rules)
         self._measures = measures = config.rules.feedback and config.rules.air is None
         spec = config.radio
         if spec and config.rules.air:

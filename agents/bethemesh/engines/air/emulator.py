@@ -42,11 +42,6 @@ class Emulator:
         self._online = True
         self.wake_at = inf
 
-    @property
-    def finished(self) -> bool:
-        """Whether every link is done or gone."""
-        return all(k.gone or (k.setting and k.setting.done) for k in self._radios.values())
-
     def on_setting(self, setting: Setting, now: float) -> list[Reading]:
         link, round = setting.link, setting.round
         radio = self._radios[link]

@@ -70,9 +70,10 @@ class AirService:
                 got = await asyncio.to_thread(self._physics.play, window)
                 self._publish(emulator.played(window, got, monotonic()))
                 continue
+            wait_s = emulator.wake_at - monotonic()
             with suppress(TimeoutError):
-                wait_s = emulator.wake_at - monotonic()
-                await asyncio.wait_for(self._news.wait(), None if wait_s == inf else wait_s)
+                async with asyncio.timeout(None if wait_s == inf else wait_s):
+                    await self._news.wait()
 
     def _on_online(self, online: bool) -> None:
         self._emulator.set_online(online, monotonic())
