@@ -15,7 +15,7 @@ from by_hand import LINE, Bench, await_line, kill, result_of
 from runs import verdicts
 from support import wait_until
 
-SEEDS = range(int(os.environ.get("BETHEMESH_SEEDS", "6")))
+SEEDS = range(int(os.environ.get("BETHEMESH_SEEDS", "7")))
 WARNINGS = ("A second agent", "power cut", "agents.json")
 CHANGES = [("--weight", 3), ("--beta", 4), ("--alpha", 2), ("--max-intensity", 0.5)]
 ROUNDS = 150
@@ -56,7 +56,18 @@ class Story:
             return len(list(RunFolder(self.bench.home / self.out).rows()))
 
         before = count()
-        wait_until(lambda: count() > before or self.coordinator.poll() is not None, "it goes on")
+        wait_until(lambda: count() > before or self.is_over(), "it goes on", timeout=120)
+
+    def is_over(self):
+        have_left = all(each.poll() is not None for each in self.agents.values())
+        return have_left or self.coordinator.poll() is not None
+
+    def result(self):
+        """A coordinator that came after the last agent had left waits until it is stopped."""
+        wait_until(self.is_over, "the run ends", timeout=120)
+        if not any(RunFolder(self.bench.home / self.out).rows()):
+            self.coordinator.terminate()
+        return result_of(self.coordinator)
 
     def restart(self, link, *more):
         kill(self.agents[link])
@@ -116,11 +127,7 @@ def test_a_run_that_ends_well_with_no_warning_passes_the_audit(tmp_path, start, 
         for mishap in mishaps:
             story.await_progress()
             mishap(story, random.choice(list(LINE)))
-        try:
-            story.coordinator.wait(timeout=90)
-        finally:
-            story.coordinator.terminate()
-        result = result_of(story.coordinator)
+        result = story.result()
 
     warned = [each for each in result["warnings"] if any(word in each for word in WARNINGS)]
     print("OUTCOME", seed, [each.__name__ for each in mishaps], result["problem"], warned)

@@ -100,5 +100,8 @@ def _problems(collector: Collector, store: TraceStore) -> Iterator[str]:
             f"The trace has a gap: link {quote(link)} lacks rounds {gap[0]:,} to {gap[-1]:,}, "
             "which an earlier coordinator took. A coordinator resumes only with the same --out."
         )
-    if lost and not (folder.settings.drops_silent and collector.complete):
-        yield f"No final report came from {listing(lost)}."
+    # A run may go on without a link, but only if a neighbour has seen it fall silent.
+    may_drop = folder.settings.drops_silent and collector.complete
+    dropped = {e.detail for e in folder.events() if e.kind == "dropped"} if may_drop else set()
+    if unexplained := [link for link in lost if link not in dropped]:
+        yield f"No final report came from {listing(unexplained)}."
