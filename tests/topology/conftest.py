@@ -1,3 +1,4 @@
+import gzip
 from pathlib import Path
 
 import pytest
@@ -29,3 +30,17 @@ def conflicts():
     return lambda graph: " ".join(
         f"{graph.ids[i]}-{graph.ids[j]}" for i, j in sorted(graph.conflicts())
     )
+
+
+@pytest.fixture(scope="session")
+def saved_as():
+    """The ways in which people and programs save the same text."""
+    return {
+        "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
+        "utf-16": lambda text: text.encode("utf-16"),
+        "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+        "crlf": lambda text: text.replace("\n", "\r\n"),
+        "cr": lambda text: text.replace("\n", "\r"),
+        "empty lines": lambda text: "\n" + text.replace("\n", "\n\n"),
+        "gzip": lambda text: gzip.compress(text.encode()),
+    }

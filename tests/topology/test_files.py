@@ -19,15 +19,6 @@ from bethemesh.topology.save import save_topology
 from support import ROOT, shared_file
 
 SAMPLES = sorted(path.name for path in (Path(__file__).parent / "samples").iterdir())
-SAVED_AS = {
-    "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
-    "crlf": lambda text: text.replace("\n", "\r\n"),
-    "cr": lambda text: text.replace("\n", "\r"),
-    "empty lines": lambda text: "\n" + text.replace("\n", "\n\n"),
-    "gzip": lambda text: gzip.compress(text.encode()),
-}
 
 
 def options_for(name):
@@ -41,10 +32,10 @@ def test_every_form_is_recognised_by_its_content(read, samples, name):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_how_a_file_was_saved_changes_nothing(read, samples, name):
+def test_how_a_file_was_saved_changes_nothing(read, samples, saved_as, name):
     text = (samples / name).read_text()
     clean = read(text, **options_for(name))
-    for way, save in SAVED_AS.items():
+    for way, save in saved_as.items():
         assert read(save(text), **options_for(name)) == clean, way
 
 

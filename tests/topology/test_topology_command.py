@@ -1,8 +1,11 @@
 import json
 
+import pytest
 from typer.testing import CliRunner
 
 from bethemesh.cli import app
+from bethemesh.errors import InputError
+from bethemesh.pages.topology_plot import plot_topology
 from bethemesh.topology.load import load_topology
 from support import command
 
@@ -40,3 +43,28 @@ def test_saving_never_replaces_the_source(tmp_path):
     assert (result.returncode, result.stdout, source.read_text()) == (2, "", text)
     assert "Choose another name" in result.stderr
     assert "Traceback" not in result.stderr
+
+
+def test_the_options_for_measurements_reach_the_reader(tmp_path):
+    rows = ["a,b,-50,1", "b,a,-50,1", "c,d,-50,3", "d,c,-50,3", "e,f,-50,11", "f,e,-50,11"]
+    rows += ["b,c,-80,1", "d,e,-80,1", "a,f,-50,1"]
+    (tmp_path / "log.csv").write_text("\n".join(["tx,rx,rssi,channel", *rows]))
+    options = "--vertices radios --threshold -60 --both-ways --sense -82 --channels wifi --json"
+    found = json.loads(run(tmp_path / "log.csv", *options.split()).stdout)
+    neighbors = {link["id"]: link["neighbors"] for link in found["links"]}
+    assert neighbors == {"a--b": ["c--d"], "c--d": ["a--b"], "e--f": []}
+
+
+def test_the_plot_names_each_link_as_plain_text(tmp_path):
+    (tmp_path / "lab.txt").write_text("$\\frac$ <b>\n<b> <b>\nalone alone\n")
+    assert run(tmp_path / "lab.txt", "--plot", tmp_path / "lab.svg").exit_code == 0
+    drawn = (tmp_path / "lab.svg").read_text()
+    assert "3 links (dots) and 1 conflict (lines); 1 without a conflict" in drawn
+    assert "alone" in drawn
+    assert "<b>" not in drawn
+
+
+@pytest.mark.parametrize(("name", "cause"), [("a.txt", "End it in .png"), ("no/a.png", "written")])
+def test_a_plot_that_cannot_be_written_is_refused(tmp_path, name, cause):
+    with pytest.raises(InputError, match=cause):
+        plot_topology(load_topology("line:1"), tmp_path / name)

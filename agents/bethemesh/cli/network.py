@@ -55,7 +55,7 @@ class NetworkOptions:
             "--format",
             metavar="NAME",
             help="Override what the content suggests: native, edges, adjlist, matrix, positions, "
-            "graphml, gml, dimacs, dot, node-link, netjson, meshviewer or json.",
+            "graphml, gml, dimacs, dot, node-link, netjson or meshviewer.",
         ),
     ] = None
     column: Annotated[

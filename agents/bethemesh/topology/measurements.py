@@ -25,13 +25,15 @@ def measure(
     Loggers write 0, -1, 127 or -999 where they heard nothing, which must not enter a mean in dBm.
     """
     distinct = {value for value in values if value is not None}
-    weak = sum(_LOWEST_DBM < value < -30 for value in distinct)
-    in_dbm = not is_ratio and (weak > 1 or (weak == 1 and max(distinct) <= 0))
-    if in_dbm:
-        real = {value for value in distinct if _LOWEST_DBM < value < _HIGHEST_DBM}
+    if distinct == {0} and not is_ratio:  # a column that was never filled in
+        return None
+    is_snr = "snr" in title.casefold() or "sinr" in title.casefold()
+    if is_ratio:
+        real = {value for value in distinct if value >= 0}
     else:
-        real = {value for value in distinct if value >= 0 or (not is_ratio and value > _LOWEST_DBM)}
-    in_decibels = min(real, default=0) < 0 or "snr" in title.casefold().replace("sinr", "snr")
+        ceiling = _HIGHEST_DBM if _are_dbm(distinct) and not is_snr else math.inf
+        real = {value for value in distinct if _LOWEST_DBM < value < ceiling}
+    in_decibels = is_snr or min(real, default=0) < 0
 
     totals: dict[Pair, float] = {}
     counts: Counter[Pair] = Counter()
@@ -49,7 +51,14 @@ def measure(
     return Measure(title, totals, repeated, in_decibels) if totals else None
 
 
-def span(measured: Measure) -> str:
+def _are_dbm(values: Collection[float]) -> bool:
+    """Tell received powers from values that run through 0, as a chip's raw RSSI does."""
+    weak = sum(_LOWEST_DBM < value < -30 for value in values)
+    crossing = any(-15 <= value < -1 for value in values) and any(1 < v <= 30 for v in values)
+    return not crossing and (weak > 1 or (weak == 1 and max(values) <= 0))
+
+
+def _span(measured: Measure) -> str:
     heard = _heard(measured) or [0]
     return f"from {min(heard):g} to {max(heard):g}"
 
@@ -102,7 +111,7 @@ def _reaching(draft: Draft, pairs: set[Pair], threshold: float) -> set[Pair]:
     kept = {pair for pair in pairs if measured.means.get(pair, SILENT) >= threshold}
     draft.notices.append(
         f"Kept {_edges(kept):,} of {counted(_edges(pairs), 'edge')}: those at {threshold:g} or "
-        f"above in {measured.title}, whose values run {span(measured)}."
+        f"above in {measured.title}, whose values run {_span(measured)}."
     )
     if unknown := _unmeasured(measured, pairs):
         draft.notices.append(f"Left out {counted(unknown, 'edge')} without a measurement.")
@@ -114,7 +123,7 @@ def _advise_threshold(draft: Draft, kept: set[Pair]) -> None:
         if measured.in_decibels:
             draft.notices.append(
                 f"Took every pair that was heard as an edge, however weak. The values in "
-                f"{measured.title} run {span(measured)}; --threshold Q keeps those at Q or above."
+                f"{measured.title} run {_span(measured)}; --threshold Q keeps those at Q or above."
             )
     if draft.measures and (unknown := min(_unmeasured(each, kept) for each in draft.measures)):
         draft.notices.append(
@@ -146,7 +155,7 @@ def _measure_for(draft: Draft, option: str, level: float) -> Measure:
                 return measured
         elif highest >= 0 and (measured.in_decibels or level <= 1 or highest > 1):
             return measured
-    scales = ", and ".join(f"{each.title} runs {span(each)}" for each in draft.measures)
+    scales = ", and ".join(f"{each.title} runs {_span(each)}" for each in draft.measures)
     raise draft.reading.error(
         f"{option} {level:g} is not on the scale of what was measured: {scales}. "
         "Give a value on that scale, with its sign."

@@ -21,7 +21,6 @@ Format = Literal[
     "node-link",
     "netjson",
     "meshviewer",
-    "json",
     "dot",
 ]
 

@@ -64,6 +64,9 @@ MEASURED = ("channel", "quality", "reverse", "signal")
 _BESIDE_A_MEASURE = {"mean", "avg", "average", "median", "link", "packet", "packets", "wifi"}
 _BESIDE_A_MEASURE |= {"level", "strength", "value", "number", "in", "percent", "pct"}
 _BESIDE_A_MEASURE |= {"d", "b", "bm", "db", "dbm", "mhz", "ghz"}  # `_words` parts "dBm"
+_HINTS = dict.fromkeys(("pdr", "prr", "lqi", "tq"), "quality")
+_HINTS |= dict.fromkeys(("rssi", "rss", "snr", "sinr"), "signal")
+_NO_MEASURE = {"std", "stdev", "stddev", "sd", "var", "variance", "count", "threshold", "noise"}
 _AXES = ("x", "y", "z", "lat", "lon")
 _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
 _METRES |= {"ft": 0.3048, "feet": 0.3048, "mi": 1609.344, "miles": 1609.344, "yd": 0.9144}
@@ -90,7 +93,19 @@ def is_utility_weight(name: str) -> bool:
 
 
 def is_ratio(name: str) -> bool:
-    return _plain(name, _BESIDE_A_MEASURE) in _NAMES["quality"]
+    return _plain(name, _BESIDE_A_MEASURE) in _NAMES["quality"] or _hinted(name) == "quality"
+
+
+def _hinted(name: str) -> str | None:
+    """Return the role that a name such as `pdr_ch11` hints at."""
+    words = {word.rstrip("0123456789") for word in _words(name)}
+    if words.isdisjoint(_NO_MEASURE):
+        return next((role for word, role in _HINTS.items() if word in words), None)
+    return None
+
+
+def hinted_qualities(header: Sequence[str]) -> list[int]:
+    return [k for k, name in enumerate(header) if _hinted(name)]
 
 
 def is_etx(name: str) -> bool:
@@ -138,6 +153,9 @@ def find_roles(header: Sequence[str], named: Mapping[str, str]) -> dict[str, int
         known = axes if role in _AXES else measures if role in MEASURED else plain
         if role not in skipped and (found := [known[name] for name in names if name in known]):
             roles[role] = found[0]
+    if "quality" not in skipped and not roles.keys() & {"quality", "signal"}:
+        hints = [(role, k) for k, name in free.items() if (role := _hinted(name))]
+        roles |= hints if len(hints) == 1 else ()
 
     ends = {_plain(name, ("id", "node", "link")): k for k, name in free.items()} | plain
     pairs = [(ends[a], ends[b]) for a, b in _ENDS if a in ends and b in ends]

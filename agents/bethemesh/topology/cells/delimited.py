@@ -13,8 +13,7 @@ from bethemesh.topology.limits import MAX_CELLS, MAX_COLUMNS, MAX_CONFLICTS, che
 _COMMENT = re.compile(r"[ \t]*(?:[#%]+(?:\s|$)|//\s|##|%%|#[/!]|```)")
 _TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\([^()]*\)(?!\S)|\S+(?: [(\[][a-z°]{1,7}[)\]])?)')
 _TUPLE = re.compile(r"(?<![^\s,;|])\(-?[0-9.]+(?:, ?-?[0-9.]+)+\)(?![^\s,;|])")
-RULE = re.compile(r"(?=.*(?:[-=_─═]{3}|\|:?-))(?!.*- -)[-=_+|:\s─-╿]+$|[-\s]*----[-\s]*$")
-"""A line that is drawn under a header or around a table."""
+_RULE_MARKS = "-=_+|: \t" + "".join(map(chr, range(0x2500, 0x2580)))
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 _INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\ufeff"
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "totale", "итого", "合计", "合計"}
@@ -56,6 +55,14 @@ def words(line: str) -> list[str]:
     return line.split()
 
 
+def is_rule(line: str) -> bool:
+    """Tell a line that is drawn under a header, or around a table, from a row of dashes."""
+    if line.strip(_RULE_MARKS):
+        return False
+    drawn = any(mark * 3 in line for mark in "-=_─═") and "- -" not in line
+    return drawn or "----" in line or "|-|" in line or "|:-" in line or "| --- |" in line
+
+
 def _blank_comments(lines: list[str]) -> Row | None:
     """Empty the comments and rules, and return the last comment that stands above the data."""
     heading, above = None, True
@@ -64,7 +71,7 @@ def _blank_comments(lines: list[str]) -> Row | None:
             lines[k] = ""
             if above:
                 heading = Row(k + 1, [line.lstrip("#%/ \t")])
-        elif line[:1] in "-=_+|: ─┌├└" and RULE.match(line):
+        elif is_rule(line):
             lines[k] = ""
         elif above and line.strip():
             above = False

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +19,8 @@ EDGES = re.compile(r"(?i)links|edges|connections|conflicts")
 NODES = re.compile(r"(?i)nodes|vertices|radios|routers|motes|devices|stations|aps")
 
 _VECTORS = ("pos", "position", "xy", "xyz")
+# Latitude or longitude may come first in these, so their parts are left for the user to name.
+_UNORDERED = ("coordinates", "coords", "location", "gps", "geo", "latlng", "latlon", "lonlat")
 _FAR_END = re.compile(r"(?i)(neighbou?r|peer|target|to|dst|dest|destination|remote)_?(id|mac|ip)?")
 
 
@@ -38,6 +40,8 @@ def flattened(record: Object) -> Object:
                     inner.setdefault(name, leaf)
         elif key.casefold() in _VECTORS and _are_plain(value):
             inner |= dict(zip("xyz", value, strict=False))
+        elif key.casefold() in _UNORDERED and _is_point(value):
+            flat |= {f"{key}.{k}": part for k, part in enumerate(value, 1)}
         elif not isinstance(value, list) or _are_plain(value):
             flat[key] = value
     return flat | {name: leaf for name, leaf in inner.items() if name not in flat}
@@ -65,7 +69,7 @@ def _name(value: Any) -> str:
 class Lists:
     """What a JSON value holds, by path. The lists at one path, as in a series of scans, are one."""
 
-    def __init__(self, value: Any, columns: Mapping[str, str]) -> None:
+    def __init__(self, value: Any, reading: Reading) -> None:
         self.edges: dict[str, list[Edge]] = defaultdict(list)
         self.records: dict[str, list[Object]] = defaultdict(list)
         """Those that are not edges."""
@@ -75,7 +79,8 @@ class Lists:
         """Objects such as {"a": {"b": -60}}, which are matrices by label."""
         self.implied: set[str] = set()
         """The paths of edges whose one end is the record that they lie in."""
-        self._columns = columns
+        self._columns = reading.columns
+        self._wants_positions = reading.range_m is not None or reading.format == "positions"
         self.roles = lru_cache(maxsize=1024)(self._roles)
         self._walk(value, "", {})
 
@@ -91,6 +96,8 @@ class Lists:
             and roles.keys() & {"id", "x", "lat"}
         ):
             del roles["source"]
+        elif self._wants_positions and axes_of(roles):
+            roles.pop("source", None)
         return roles
 
     def _walk(self, value: Any, path: str, parent: Object) -> None:
@@ -125,7 +132,7 @@ class Lists:
                 for name, others in value.items():
                     self.records[path].append({"id": name})
                     self._neighbors(name, others, f"{path}.*".lstrip("."))
-        elif len(value) > 1 and all(map(self._is_record, members)):
+        elif (len(value) > 1 and all(map(self._is_record, members))) or _are_nodes(path, members):
             for name, member in value.items():
                 self._record({"key": name} | member, path, parent, name)
         elif len(value) > 1 and all(_is_point(member) for member in members):
@@ -150,7 +157,7 @@ class Lists:
     def _is_record(self, value: Any) -> bool:
         if not isinstance(value, dict) or len(value) > 1000:
             return False
-        roles = self.roles(tuple(k for k in flattened(value) if "." not in k or k.count(".") < 3))
+        roles = self.roles(tuple(flattened(value)))
         return bool(has_ends(roles) or axes_of(roles)) or any(map(NEIGHBORS.fullmatch, value))
 
     def _record(self, record: Object, path: str, parent: Object, name: str = "") -> None:
@@ -199,6 +206,11 @@ class Lists:
 def _said(value: Any = None) -> Object:
     """Return the attributes of an edge, which may be a bare number."""
     return flattened(value) if isinstance(value, dict) else {"weight": value}
+
+
+def _are_nodes(path: str, members: Sequence[Any]) -> bool:
+    called_so = NODES.fullmatch(path.rpartition(".")[2]) is not None
+    return called_so and all(isinstance(member, dict) for member in members)
 
 
 def _is_point(value: Any) -> bool:

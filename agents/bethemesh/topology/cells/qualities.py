@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from functools import cache
 
-from bethemesh.errors import quote
-from bethemesh.topology.cells.columns import is_etx, is_ratio
+from bethemesh.errors import listing, quote
+from bethemesh.topology.cells.columns import hinted_qualities, is_etx, is_ratio
 from bethemesh.topology.cells.table import Table, is_blank, parse_number
 from bethemesh.topology.channels import channels_in
 from bethemesh.topology.draft import Draft, Pair
@@ -32,6 +32,12 @@ def add_qualities(
             f"1 / {title}" if is_etx(name) else title, ends, values, is_ratio(name)
         ):
             draft.measures.append(found)
+    unused = [table.name(k) for k in hinted_qualities(table.header)]
+    if unused and not {*roles, *draft.reading.columns} & {"quality", "signal"}:
+        draft.notices.append(
+            f"Took every row as an edge, as any of {listing(unused, limit=4)} could be the link "
+            "quality. Pick one with --column quality=NAME."
+        )
     return delivered
 
 

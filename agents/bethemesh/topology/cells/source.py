@@ -34,7 +34,8 @@ class Source:
 
     @property
     def is_json(self) -> bool:
-        return bool(JSON_START.match(self.head)) or self.reading.source.endswith(".json")
+        named_so = self.reading.source.endswith(".json") and not self.reading.format
+        return named_so or bool(JSON_START.match(self.head))
 
     @cached_property
     def json(self) -> Any:

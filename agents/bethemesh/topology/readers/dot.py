@@ -6,6 +6,7 @@ from bethemesh.errors import counted
 from bethemesh.topology.cells.attributes import Edge, add_graph
 from bethemesh.topology.cells.dot_syntax import GAP, Graph, Settings
 from bethemesh.topology.cells.source import Source
+from bethemesh.topology.cells.table import is_number
 from bethemesh.topology.draft import Draft
 
 _START = re.compile(
@@ -52,11 +53,14 @@ def read(source: Source) -> Draft:
 
 def _interfaces(graph: Graph) -> dict[str, str]:
     """Return each interface's router: batadv-vis draws a cluster that is named after it."""
+    labels = {settings.get("label", "") for *_, settings in graph.edges} - {*_ANNOUNCED}
+    if graph.name or not graph.directed or not all(map(is_number, labels)):
+        return {}
     return {
         interface: router
         for title, members in graph.subgraphs.items()
         if (router := title.removeprefix("cluster_")) in members
-        and graph.nodes[router].get("peripheries") == "2"
+        and (_ADDRESS.fullmatch(router) or any("peripheries" in graph.nodes[m] for m in members))
         for interface in members
     }
 

@@ -5,19 +5,22 @@ from collections.abc import Mapping, Sequence
 
 from bethemesh.errors import counted, listing, quote
 from bethemesh.topology.cells import records
-from bethemesh.topology.cells.columns import NAME_AXES, find_roles
+from bethemesh.topology.cells.columns import MEASURED, NAME_AXES, find_roles
 from bethemesh.topology.cells.table import Row, Table, is_number, parse_number
 from bethemesh.topology.draft import Draft, Reading
 from bethemesh.topology.limits import MAX_CONFLICTS, check_size
 
 _NUMBER = r"[-+−]?[0-9]+(?:[.,][0-9]+)?(?:e[-+]?[0-9]+)?"
 _MISREAD = {
-    "a run of numbers": re.compile(
-        rf"{_NUMBER}(?:[\s;|]+{_NUMBER})+|{_NUMBER}(?:,{_NUMBER}){{2,}}"
-    ),
+    "a run of numbers": re.compile(rf"{_NUMBER}(?:[\s;|]+{_NUMBER})+|[-0-9.]+(?:,[-0-9.]+){{2,}}"),
     "half a tuple": re.compile(rf"[(\[{{]+'?{_NUMBER}'?,?|{_NUMBER}[)\]}}]+(?:[\s,].*)?|\('\w+',?"),
     "a coordinate": re.compile(r"\([-0-9, ]*\.[-0-9., ]*\)"),
 }
+_TUPLE = re.compile(r"\([-0-9., ]+\)")
+_A_LEVEL = (
+    "looks like a signal level, and not an id. Give a row `source,target,rssi` for each pair, or "
+    "a matrix with the same labels above its columns and beside its rows."
+)
 _ADD_HEADER = "write a header above the columns, such as `source target rssi` or `id x y`"
 
 
@@ -41,7 +44,8 @@ def guess_columns(draft: Draft, table: Table, given: Mapping[str, int]) -> dict[
     roles = {"source": 0, "target": 1}
     width = max(len(row.cells) for row in rows)
     # Of several columns without a name, none is more likely the link quality than another.
-    if 2 not in given.values() and width > 2 and (width == 3 or not reading.uses_quality):
+    spoken_for = 2 in given.values() or find_roles([table.name(2)], {}).keys() & {*MEASURED}
+    if not spoken_for and width > 2 and (width == 3 or not reading.uses_quality):
         roles["value"] = 2
     return roles
 
@@ -101,6 +105,12 @@ def _doubt_numbers(table: Table, reading: Reading) -> None:
     """Refuse ends that are coordinates or signal levels, though `1.1` may well be a name."""
     rows = [row for row in table.rows if len(row.cells) > 1]
     left, right = ({row.cells[k] for row in rows} for k in range(2))
+    if right and all(map(_TUPLE.fullmatch, right)) and not any(map(_TUPLE.fullmatch, left)):
+        raise table.error(
+            rows[0],
+            f"{quote(rows[0].cells[1])} looks like a coordinate, and not an id. "
+            f"Remove the brackets, and {_ADD_HEADER}.",
+        )
     numbers = {cell: value for cell in left | right if (value := parse_number(cell)[0]) is not None}
     decimal = {cell for cell in numbers if not cell.lstrip("+-").isdecimal()}
     negative = sorted(cell for cell, value in numbers.items() if value < -1)
@@ -116,15 +126,15 @@ def _doubt_numbers(table: Table, reading: Reading) -> None:
         on_grid = all(numbers[cell] % 0.25 == 0 for cell in fractional)
         misread = loops or apart or on_grid or not named or bool(negative)
     else:
-        misread = bool(negative) or (len(decimal) > len(numbers) / 2 and (loops or apart))
+        # numpy.savetxt writes the ids 0, 1, 2 with decimals, too.
+        scattered = apart and max(numbers.values()) > 2 * len(numbers)
+        misread = bool(negative) or (len(decimal) > len(numbers) / 2 and (loops or scattered))
     if not misread:
         return
     example = quote((fractional or negative or sorted(decimal))[0])
-    if len(negative) > len(numbers) / 2 and len({len(row.cells) for row in rows}) > 1:
-        raise reading.error(
-            f"{example} looks like a signal level, and not an id. If this is a matrix, put its "
-            "labels above the columns and beside the rows, or save it as CSV."
-        )
+    ragged = len({len(row.cells) for row in table.rows}) > 1
+    if len(negative) >= len(numbers) / 2 and (ragged or not fractional):
+        raise reading.error(f"{example} {_A_LEVEL}")
     raise reading.error(
         f"this looks like a table of positions, as {example} is hardly an id. "
         f"Give a --range in metres; if these are not positions, {_ADD_HEADER}."
@@ -133,6 +143,8 @@ def _doubt_numbers(table: Table, reading: Reading) -> None:
 
 def _doubt_ids(draft: Draft, table: Table) -> None:
     """Refuse the ids that are left when lines were split in the wrong places."""
+    if draft.places and all(-130 < (parse_number(name)[0] or 0) < -20 for name in draft.places):
+        raise draft.reading.error(f"{quote(next(iter(draft.places)))} {_A_LEVEL}")
     for name in draft.places:
         for what, pattern in _MISREAD.items():
             # Under a header, a name such as "12 3" is meant.

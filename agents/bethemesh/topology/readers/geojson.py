@@ -47,6 +47,8 @@ def read(source: Source) -> Draft | Table:
             ) from None
     if others:
         source.notices.append(f"Left out {counted(others, 'feature')} without a point or a line.")
+    if not points and not lines:
+        raise reading.error("the map has no point and no line. Give each radio as a point.")
     if not lines:
         return table_of(points, reading)
     add_graph(draft, *_graph(points, lines, draft), settled=("source", "target"))

@@ -21,7 +21,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> Draft | Table:
     reading = source.reading
-    lists = Lists(source.json, reading.columns)
+    lists = Lists(source.json, reading)
     path = _choose(lists, reading)
     if lists.edges.get(path):
         return _from_edges(lists, path, reading)
@@ -32,7 +32,7 @@ def read(source: Source) -> Draft | Table:
         raise reading.error(f"there are {len(found):,} matrices in one list. Save each on its own.")
     if path in lists.maps:
         return _from_map(found[0], reading)
-    rows = [Row(k, [cell_text(v) for v in row]) for k, row in enumerate(found[0], 1) if row]
+    rows = [Row(k, [cell_text(v) or "-" for v in row]) for k, row in enumerate(found[0], 1) if row]
     return Table(reading.source, rows, unit="row")
 
 

@@ -49,11 +49,13 @@ def find_labelled(table: Table) -> Matrix | None:
         numbered = len(set(side)) == n > 2 and (
             _is_binary(body, skip=1) or (all(map(str.isdecimal, side)) and _is_measured(body, 1))
         )
-        bare = all(map(is_number, top)) and not numbered
+        bare = (all(map(is_number, top)) or _starts_at_diagonal(top, body)) and not numbered
         entries = n > 2 or all(map(_is_entry, body[0].cells[1:]))
         if set(labels) == set(side) and entries and not bare:
             return Matrix(above, labels, left=True)
-        if list(corner) == [""] and n > 3 and (_is_binary(body, 1) or _shares(labels, side)):
+        if list(corner) != [""] or bare:
+            continue
+        if (n > 3 and (_is_binary(body, 1) or _shares(labels, side))) or _is_hollow_dbm(body):
             raise table.error(
                 table.rows[above],
                 "the rows and columns of this matrix have different labels: "
@@ -116,6 +118,17 @@ def _is_binary(rows: Sequence[Row], skip: int) -> bool:
     return all(re.fullmatch(r"[01][.,]0+(e\+0+)?", cell) for cell in cells - _NO - _YES)
 
 
+def _starts_at_diagonal(top: Sequence[str], body: Sequence[Row]) -> bool:
+    """Tell whether a corner such as `-` or a blank is an entry, and what follows it no labels."""
+    hollow = all(row.cell(i) == top[0] for i, row in enumerate(body, 1))
+    if not hollow or not all(map(_is_entry, top)):
+        return False
+    values = [parse_number(cell)[0] or 0 for cell in top[1:]]
+    rising = values == sorted(set(values)) and values[0] >= 0
+    counting = all(map(str.isdecimal, top[1:])) and len(set(values)) == len(values)
+    return not (rising or counting) or (len(values) == 2 and top[0] != "")
+
+
 def _shares(labels: Sequence[str], side: Sequence[str]) -> bool:
     return 2 * len(set(labels) & set(side)) > len(side)
 
@@ -124,6 +137,19 @@ def _is_measured(rows: Sequence[Row], start: int, stop: int | None = None) -> bo
     """Tell whether some of these columns' numbers are negative or fractions, as no id is."""
     values = (parse_number(cell)[0] or 0 for row in rows for cell in row.cells[start:stop])
     return any(value < 0 or value % 1 for value in values)
+
+
+def _is_hollow_dbm(rows: Sequence[Row]) -> bool:
+    """Tell whether labelled rows hold signal levels around an empty diagonal."""
+    return (
+        len(rows) > 2
+        and all(
+            _is_entry(cell) and (parse_number(cell)[0] or 0) <= 0
+            for row in rows
+            for cell in row.cells[1:]
+        )
+        and _holds_levels(rows, skip=1)
+    )
 
 
 def _holds_levels(rows: Sequence[Row], skip: int) -> bool:
