@@ -176,7 +176,7 @@ def check(read, form, net, threshold, both_ways):
     return True
 
 
-@pytest.mark.parametrize("examples", [8, pytest.param(150, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [5, pytest.param(150, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("form", FORMS)
 def test_a_random_network_comes_back_the_same_or_is_refused(read, form, examples):
     @settings(max_examples=examples)

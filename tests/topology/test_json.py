@@ -86,6 +86,10 @@ def test_a_list_is_read_however_it_is_nested(read, conflicts, value, options, ex
     assert conflicts(read(json.dumps(value), **options)) == expected
 
 
+def test_a_record_with_one_end_is_a_vertex_alone(read):
+    assert read(json.dumps([AB, {"src": "c", "dst": None}])).ids == ("a", "b", "c")
+
+
 def test_json_may_have_a_record_on_each_line(read, conflicts):
     assert conflicts(read(f"{json.dumps(AB)}\n{json.dumps(BC)}\n")) == "a-b b-c"
 

@@ -129,6 +129,7 @@ def test_what_was_done_with_measurements_is_said(read, text, options, notice):
         ("tx,rx,distance\na,b,9\n", at(5), "higher is better"),
         ("tx,rx,rssi\na,b,weak\n", at(-82), 'line 2: "weak" in "rssi" is not a number'),
         (LOG, at(float("nan")), "not a link quality"),
+        ("tx,rx,pdr\na,b,0\nb,c,#DIV/0!\n", {}, "line 3.*is not a number"),
         (LOG, {"sense": "-82"}, "not a link quality"),
         (LOG, {"sense": -82}, "add --vertices radios"),
         (LOG, at(-40, **RADIOS), "Lower --threshold"),

@@ -154,7 +154,7 @@ def find_roles(header: Sequence[str], named: Mapping[str, str]) -> dict[str, int
         if role not in skipped and (found := [known[name] for name in names if name in known]):
             roles[role] = found[0]
     if "quality" not in skipped and not roles.keys() & {"quality", "signal"}:
-        hints = [(role, k) for k, name in free.items() if (role := _hinted(name))]
+        hints = [(hint, k) for k, name in free.items() if (hint := _hinted(name))]
         roles |= hints if len(hints) == 1 else ()
 
     ends = {_plain(name, ("id", "node", "link")): k for k, name in free.items()} | plain

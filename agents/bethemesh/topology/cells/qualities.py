@@ -5,7 +5,7 @@ from functools import cache
 
 from bethemesh.errors import listing, quote
 from bethemesh.topology.cells.columns import hinted_qualities, is_etx, is_ratio
-from bethemesh.topology.cells.table import Table, is_blank, parse_number
+from bethemesh.topology.cells.table import Table, is_blank, is_number, parse_number
 from bethemesh.topology.channels import channels_in
 from bethemesh.topology.draft import Draft, Pair
 from bethemesh.topology.measurements import measure
@@ -49,7 +49,7 @@ def looks_measured(table: Table, column: int) -> bool:
 
 
 def _values(draft: Draft, table: Table, column: int) -> list[float | None] | None:
-    """Return a column's numbers, or None if it holds words and nothing depends on it."""
+    """Return a column's numbers, or None if it holds only words and nothing depends on it."""
     inverse = is_etx(table.name(column))
     known: dict[str, float | None] = {}
     values = []
@@ -61,8 +61,12 @@ def _values(draft: Draft, table: Table, column: int) -> list[float | None] | Non
                 value = 0.0
             elif value is None and not is_blank(cell):
                 problem = f"{quote(cell)} in {table.title(column)} is not a number."
+                numeric = any(is_number(other.cell(column)) for other in table.rows)
                 if draft.reading.uses_quality:
                     raise table.error(row, f"{problem} Correct it, or leave it blank.")
+                if numeric:
+                    advice = "Correct it, or keep every row as an edge with --column quality=."
+                    raise table.error(row, f"{problem} {advice}")
                 draft.notices.append(f"Ignored a link quality, as {problem}")
                 return None
             elif inverse and value is not None:

@@ -14,7 +14,9 @@ from bethemesh.errors import InputError, counted, listing, quote
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "?"}
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:([ ,.'’])[0-9]{3})(?:\1[0-9]{3})*(?:[.,][0-9]+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\xa0": " ", "\u202f": " ", "°": None})
+_SIGNS = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\xa0": " ", "\u202f": " ", "°": None, "．": ".", "，": ",", "－": "-"}
+)
 
 
 class Row(NamedTuple):

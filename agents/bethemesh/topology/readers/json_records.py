@@ -98,8 +98,6 @@ def _unrecognised(lists: Lists, reading: Reading) -> InputError:
 def _from_edges(lists: Lists, path: str, reading: Reading) -> Draft:
     draft = Draft(reading)
     edges = [edge for edge in lists.edges[path] if edge[0] and edge[1]]
-    if blank := len(lists.edges[path]) - len(edges):
-        draft.notices.append(f"Left out {counted(blank, 'record')} with a blank end.")
     nodes = _nodes(lists, edges, draft)
     if not nodes and (strays := lists.records.get(path)):
         raise reading.error(
@@ -108,6 +106,10 @@ def _from_edges(lists: Lists, path: str, reading: Reading) -> Draft:
         )
     draft.directed = path in lists.implied
     add_graph(draft, nodes, edges, settled=("source", "target"))
+    if lone := [(k, u or v) for k, (u, v, _) in enumerate(lists.edges[path], 1) if not (u and v)]:
+        for number, name in lone:
+            place_of(draft, Table(reading.source, [], unit="edge"), Row(number, ()), name)
+        draft.notices.append(f"Took {counted(len(lone), 'record')} with one id as a vertex alone.")
     return draft
 
 

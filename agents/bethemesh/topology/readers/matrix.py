@@ -91,7 +91,8 @@ def find_square(table: Table, reading: Reading) -> Matrix | None:
         could_be_ids = width == 2 and any(c.casefold() in _WORDS for r in body for c in r.cells)
         if reading.range_m is None and _is_binary(body, skip=matrix.left) and not could_be_ids:
             return matrix
-        if reading.range_m is None and _holds_levels(body, matrix.left):
+        whole = not above or len(body) > 2
+        if reading.range_m is None and whole and _holds_levels(body, matrix.left):
             return matrix
         if reading.range_m is None and len(body) > 2 and _is_hollow_and_symmetric(body):
             raise reading.error(
@@ -155,8 +156,10 @@ def _is_hollow_dbm(rows: Sequence[Row]) -> bool:
 def _holds_levels(rows: Sequence[Row], skip: int) -> bool:
     """Tell a small matrix of measurements by its empty diagonal, and by what edges cannot hold."""
     diagonal = {parse_number(row.cell(i + skip))[0] or 0 for i, row in enumerate(rows)}
-    if len(rows) < 3 or diagonal not in ({0}, {1}):
+    if diagonal not in ({0}, {1}) or len(rows) < 2:
         return False
+    if all(row.cell(i + skip) == "-" for i, row in enumerate(rows)):
+        return True
     mirrored = len(rows) > 3 and not skip and _is_hollow_and_symmetric(rows)
     return mirrored or _is_measured(rows, skip, skip + 2)
 
