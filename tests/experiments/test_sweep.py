@@ -55,9 +55,9 @@ def test_topologies_and_the_length_of_an_outage_vary_and_recovery_follows_it(tmp
 @pytest.mark.slow
 def test_a_sweep_runs_on_the_broker_that_it_is_given(tmp_path, mosquitto):
     swept = bethemesh.sweep(
-        "line:2", {"beta": [1, 2]}, seeds=1, rounds=20, broker=mosquitto.url, out=tmp_path
+        "line:2", {"beta": [1, 2]}, seeds=1, rounds=20, broker=mosquitto.url, out=tmp_path / "s"
     )
-    folders = [RunFolder(tmp_path / row["folder"]) for row in swept.runs]
+    folders = [RunFolder(swept.folder / row["folder"]) for row in swept.runs]
     assert [(f.manifest.broker, f.result().problem) for f in folders] == 2 * [(mosquitto.url, None)]
 
 

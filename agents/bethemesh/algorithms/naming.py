@@ -8,6 +8,7 @@ from importlib import invalidate_caches
 from importlib.util import module_from_spec
 from inspect import isabstract
 from io import BytesIO
+from operator import methodcaller
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -71,8 +72,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             self.modules.add(value.__name__)
         elif isinstance(value, type | FunctionType):
             self.modules.add(value.__module__ or "builtins")
-        elif isinstance(value, CodeType) and value.co_filename not in self.sources:
-            self.sources[value.co_filename] = linecache.getlines(value.co_filename)
+        elif isinstance(value, CodeType) and (file := value.co_filename):
+            self.sources[file] = linecache.getlines(file)
+            # cloudpickle drops the name of the file, which a traceback needs.
+            return methodcaller("replace", co_filename=file), (value.replace(co_filename=""),)
         return super().reducer_override(value)
 
 

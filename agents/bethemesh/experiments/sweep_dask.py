@@ -125,8 +125,16 @@ def _connected(address: str) -> Iterator[Any]:
 def _files_of(client: Any, future: Any, address: str) -> dict[str, bytes]:
     from distributed import KilledWorker
 
+    # The timeout of `future.result` does not cover the transfer.
+    async def gather() -> Any:
+        return await client.gather(future, asynchronous=True)
+
     try:
-        files = client.sync(client.gather, future, asynchronous=True, callback_timeout=WORKERS_S)
+        files = client.sync(gather, callback_timeout=WORKERS_S)
+    except TimeoutError:
+        raise RunError(
+            f"The cluster at {address} did not hand over a finished run within {WORKERS_S:g} s."
+        ) from None
     except KilledWorker:
         raise RunError(
             f"One run ended several workers of {address} in turn, perhaps for lack of memory."

@@ -11,6 +11,7 @@ from bethemesh import __version__
 from bethemesh.coordinator.status import Roster, read_json
 from bethemesh.deploy.access import COORDINATOR
 from bethemesh.deploy.writers.inventory import Inventory
+from bethemesh.deploy.writers.source import own_code
 from bethemesh.errors import InputError
 from bethemesh.planning.plan import Plan, make_plan, plan_on_radios
 from bethemesh.topology.model import Topology
@@ -27,6 +28,7 @@ class _Manifest(BaseModel):
     """bundle.json"""
 
     run: str
+    code: str
     inventory: Inventory
     radio: str | None
     hosts: dict[str, _Host]
@@ -58,6 +60,8 @@ class Bundle:
                 f"{path} was made for the inventory {self.inventory.source}, which is gone. "
                 f'If it has moved, correct "source" in {file}.'
             )
+        self.update = code if (code := own_code()).digest != manifest.code else None
+        """Our own source, if it is no longer what the hosts have."""
         self.equipped = [name for name, host in manifest.hosts.items() if host.wheels]
         """The hosts on which bethemesh is installed."""
         self.roster = Roster.read(self.path)

@@ -78,10 +78,11 @@ class Guest:
 
     def stage(self) -> dict[str, list[Order]]:
         """Every host has an order, since an idle one must also stop the bundle's own agents."""
-        algorithm = None
-        if code := code_of(self.plan.settings.algorithm):
-            files = {name: b64encode(content).decode() for name, content in code.files.items()}
-            algorithm = {"reference": code.reference, "files": files, "libraries": code.libraries}
+        parts = [*filter(None, [self._bundle.update, code_of(self.plan.settings.algorithm)])]
+        code = {
+            "files": {n: b64encode(data).decode() for p in parts for n, data in p.files.items()},
+            "imports": [name for part in parts for name in (*part.libraries, part.reference)],
+        }
         orders: dict[str, list[Order]] = {}
         for host in self._bundle.inventory.hosts:
             first = [self._broker()] if host == self.broker_host else []
@@ -90,7 +91,7 @@ class Guest:
                 "bundle": self._bundle.run,
                 "services": [_described(each, _KEPT) for each in first]
                 + [_described(each) for each in self._agents.get(host, ())],
-                "algorithm": algorithm if host in self._agents else None,
+                "code": code if parts and host in self._bundle.equipped else None,
                 "first": [each.unit for each in first],
             }
             orders[host] = [order]

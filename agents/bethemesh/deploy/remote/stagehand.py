@@ -26,10 +26,9 @@ SUSPENDED = Path("/run/bethemesh-suspended")
 GUESTS = "bethemesh-guest-*"
 
 CHECK = """
-import importlib, pkgutil, sys
+import pkgutil, sys
 try:
-    list(map(importlib.import_module, sys.argv[2:]))
-    pkgutil.resolve_name(sys.argv[1])
+    list(map(pkgutil.resolve_name, sys.argv[1:]))
 except Exception as error:
     sys.exit(f"{type(error).__name__}: {error}")
 """
@@ -39,13 +38,13 @@ class RefusalError(Exception):
     """Completes a sentence that begins with the host's name."""
 
 
-def stage(bundle: str, services: list[Any], algorithm: Any, first: list[str]) -> None:
+def stage(bundle: str, services: list[Any], code: Any, first: list[str]) -> None:
     """Put a run's files in place, and start the units that are in `first`."""
     if not (OPT / f"installed-{bundle}").exists():
         raise RefusalError("does not have this bundle installed. Run the bundle's playbook first")
     clear()
-    if algorithm:
-        _install(**algorithm)
+    if code:
+        _install(**code)
     if own := _units("bethemesh-*", "active,activating"):
         with SUSPENDED.open("a") as file:
             file.write("".join(f"{unit}\n" for unit in own))
@@ -105,14 +104,14 @@ def resume() -> None:
         SUSPENDED.unlink()
 
 
-def _install(reference: str, files: dict[str, str], libraries: list[str]) -> None:
-    """The algorithm belongs to root, and only the unprivileged user ever runs it."""
+def _install(files: dict[str, str], imports: list[str]) -> None:
+    """The code belongs to root, and only the unprivileged user ever runs it."""
     folder = OPT / "guest-algorithm"
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(b64decode(content))
     done = subprocess.run(
-        [str(OPT / "venv/bin/python"), "-c", CHECK, reference, *libraries],
+        [str(OPT / "venv/bin/python"), "-c", CHECK, *imports],
         env={"PYTHONPATH": str(folder)},
         cwd="/",
         user="bethemesh",
@@ -162,10 +161,9 @@ def main() -> None:
     fcntl.flock(os.open("/run/bethemesh.lock", os.O_CREAT | os.O_RDWR, 0o600), fcntl.LOCK_EX)
     try:
         print(json.dumps({"answer": step(**order)}))
-    except RefusalError as refusal:
-        print(json.dumps({"refusal": str(refusal)}))
-    except OSError as error:
-        print(json.dumps({"refusal": f"failed: {error}"}))
+    except (RefusalError, OSError) as error:
+        print(json.dumps({"refusal": "failed: " * isinstance(error, OSError) + str(error)}))
+        sys.exit(1)
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ from bethemesh.runfolder.folder import claim_folder
 
 FILES = Path(__file__).with_name("files")
 
+_PACKAGE = Path(__file__).parents[2]
 # The last is imported only by an algorithm that was defined in a notebook.
 _AGENT_NEEDS = ("aiomqtt", "paho-mqtt", "pydantic", "cloudpickle")
 # That of Raspberry Pi OS 12, the first with Python 3.11.
@@ -53,6 +54,13 @@ def new_bundle(path: Path, marker: str) -> Iterator[None]:
         raise
 
 
+def own_code() -> Code:
+    """Return the Python source of this very copy of bethemesh, which is all that an agent needs."""
+    paths = sorted(_PACKAGE.rglob("*.py"))
+    files = {path.relative_to(_PACKAGE.parent).as_posix(): path.read_bytes() for path in paths}
+    return Code("bethemesh.agent.standalone:serve", files, ())
+
+
 def needs_of(code: Code | None) -> list[str]:
     """Return the distributions that hold the libraries which a user's algorithm imports."""
     if not (code and code.libraries):
@@ -66,9 +74,8 @@ def write_source(folder: Path, code: Code | None = None) -> None:
 
     A user's algorithm goes beside it.
     """
-    package = Path(__file__).parents[2]
     shutil.copytree(
-        package, folder / "agents" / "bethemesh", ignore=shutil.ignore_patterns("__pycache__")
+        _PACKAGE, folder / "agents" / "bethemesh", ignore=shutil.ignore_patterns("__pycache__")
     )
     if code:
         code.write(folder / "agents")

@@ -21,7 +21,14 @@ from bethemesh.deploy.access import (
 from bethemesh.deploy.deployment import PAGE_PORT, CoordinatorConfig, Recipe
 from bethemesh.deploy.writers.inventory import Inventory, check_path
 from bethemesh.deploy.writers.services import STATE, Service, Services
-from bethemesh.deploy.writers.source import FILES, Target, needs_of, new_bundle, write_wheels
+from bethemesh.deploy.writers.source import (
+    FILES,
+    Target,
+    needs_of,
+    new_bundle,
+    own_code,
+    write_wheels,
+)
 from bethemesh.planning.plan import Plan
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.topics import escape
@@ -82,6 +89,7 @@ class Testbed:
             "format": 1,
             "run": self._run,
             "version": __version__,
+            "code": own_code().digest,
             "algorithm": bool(self._code and self._code.files),
             "radio": self._radio,
             "inventory": asdict(inventory),
