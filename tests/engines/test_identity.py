@@ -10,7 +10,8 @@ from itertools import combinations
 import pytest
 
 from bethemesh.runfolder.folder import RunFolder
-from by_hand import LINE, await_line, kill, last_words, result_of
+from by_hand import LINE, Bench, await_line, kill, last_words, result_of
+from proxy import Proxy
 from runs import carry_out, trace_values, verdicts
 from support import wait_until
 
@@ -204,3 +205,12 @@ def test_a_released_agent_with_another_beta_is_caught_by_the_audit(bench):
     for link in "02":
         bench.agent(link, "--rounds", 50)
     assert "fails its audit" in result_of(coordinator)["problem"]
+
+
+def test_a_missing_neighbour_is_named_although_the_connection_keeps_being_reset(
+    start, mosquitto, tmp_path
+):
+    with Proxy(mosquitto, lifetime_s=1) as proxy:
+        code, said = last_words(Bench(start, proxy.url, tmp_path).agent("0", "--timeout", 3))
+    assert code == 3
+    assert 'never heard from "1"' in said

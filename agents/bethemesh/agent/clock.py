@@ -4,13 +4,15 @@ import time
 from pathlib import Path
 from typing import Self
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
 class Origin(BaseModel):
     """When a trace's clock read 0."""
+
+    model_config = ConfigDict(defer_build=True)
 
     epoch: float
     """On the wall clock."""

@@ -146,7 +146,8 @@ class Host:
         if self._started:
             if online:
                 self._observer.reconnected()
-            self._actions += [(e, e.set_online(online, now)) for e in self.endpoints.values()]
+            news = online, now, self._session.outage_s
+            self._actions += [(e, e.set_online(*news)) for e in self.endpoints.values()]
         else:
             self._started = True
             self._report_at = now + self._config.report_interval

@@ -4,17 +4,18 @@ import fcntl
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cache
 from operator import attrgetter
 from pathlib import Path
 
-from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import to_json
 
 from bethemesh.agent.checkpoint import Progress, Record, Standing
 from bethemesh.agent.clock import Origin
 from bethemesh.agent.outbox import Outbox
 from bethemesh.errors import InputError, RunError
-from bethemesh.protocol.messages import Counters, Event, Row, Terms
+from bethemesh.protocol.messages import Counters, Event, Message, Row, Terms
 
 _COMPACT_BYTES = 1 << 20
 _NEW_FILE = os.O_CREAT | os.O_WRONLY | os.O_TRUNC
@@ -23,7 +24,12 @@ _Entry = tuple[
     str, Progress, Standing | None, Row | None, tuple[Event, ...], tuple[int, int, int, int, int]
 ]
 _counts = attrgetter(*(each.name for each in fields(Counters)))
-_ENTRY: TypeAdapter[_Entry] = TypeAdapter(_Entry)
+
+
+@cache
+def _entries() -> TypeAdapter[_Entry]:
+    """Built only by a process that resumes, since it takes memory."""
+    return TypeAdapter(_Entry)
 
 
 def _line(
@@ -54,7 +60,7 @@ class Header(Origin):
     terms: Terms = Field(default_factory=dict)
 
 
-class _Partner(BaseModel):
+class _Partner(Message):
     """A line that says which life of a neighbour a link takes its values from."""
 
     link: str
@@ -87,7 +93,7 @@ class Contents:
             met = _Partner.model_validate_json(line)
             self.partners.setdefault(met.link, {})[met.neighbor] = met.life
             return
-        link, progress, standing, row, events, counts = _ENTRY.validate_json(line)
+        link, progress, standing, row, events, counts = _entries().validate_json(line)
         counters = Counters(*counts)
         last = Record(progress, standing or self.links[link].last.standing, None, ())
         saved = self.links.setdefault(link, Saved(last, counters))

@@ -3,7 +3,6 @@
 import logging
 import secrets
 import time
-from glob import escape
 from math import inf
 
 from bethemesh.agent.clock import Origin
@@ -68,7 +67,7 @@ def _time_of_resuming(config: HostConfig, header: Header, last_s: float) -> floa
 def _warn_of_other_journals(config: HostConfig) -> None:
     """A journal's name follows from the options, so other options find none to resume from."""
     link = config.links[0]
-    for path in config.state_dir.glob(f"{escape(config.run)}-{'?' * 16}.journal"):
+    for path in config.state_dir.glob(f"{config.run}-{'?' * 16}.journal"):
         try:
             header = read_header(path)
         except InputError:

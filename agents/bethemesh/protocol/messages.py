@@ -28,7 +28,8 @@ def _finite(note: Any) -> Any:
 class Message(BaseModel):
     """Unknown fields are ignored, so that a later release may add some."""
 
-    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+    # A validator takes memory, so each is built only in a process that uses it.
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
 
 
 class Envelope(Message):
@@ -96,6 +97,9 @@ class Row(NamedTuple):
 
 class Event(Message):
     """Something that happened to a link, or to the run if `link` is None."""
+
+    # The journal writes events inside plain tuples, where pydantic would not build it in time.
+    model_config = ConfigDict(defer_build=False)
 
     link: str | None
     number: Count | None = None

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from math import inf
 from random import Random
 from time import monotonic
 
@@ -39,7 +40,12 @@ class Session:
         client: ClientName = "aiomqtt",
         timeout_s: float = 30.0,
     ) -> None:
+        self.outage_s = inf
+        """How much of the others' silence the last outage excuses."""
         self._on_messages = on_messages
+        self._timeout_s = timeout_s
+        self._closed_at = -inf
+        self._has_been_lost = False
         self._on_online = on_online
         self._ask_every_s = min(max(timeout_s / 5, 0.1), KEEPALIVE_S)
         self._answer_s = 2 * self._ask_every_s
@@ -93,6 +99,7 @@ class Session:
         while True:
             connection = await self.dialer.dial(patience_s)
             patience_s, began = outage_s, monotonic()
+            self.outage_s = began - self._closed_at
             was_heard = await self._serve(connection)
             lived_s = monotonic() - began
             # Some brokers hang up on QoS 1. Nothing depends on it, so we do not offer it twice.
@@ -117,6 +124,7 @@ class Session:
     async def _serve(self, connection: Connection) -> bool:
         """Use a connection until it is lost. Return whether the broker took what we first sent."""
         self._connection, self._largest, was_heard = connection, 0, False
+        began = monotonic()
         self._on_online(True)
         connection.deliver_to(self._on_messages)
         answer_s = max(self._answer_s, 2 * self.dialer.took_s)
@@ -132,6 +140,10 @@ class Session:
         elif self._largest >= _LARGE_BYTES:
             cause += f" after a message of {self._largest:,} bytes"
         log.info("Lost the broker at %s: %s. Trying again.", connection.broker.url, cause)
+        # Others get their whole timeout again, unless we are cut off too often for it to run out.
+        is_frequent = connection.ended.done() and monotonic() - began < self._timeout_s
+        self._closed_at = monotonic() if is_frequent and self._has_been_lost else -inf
+        self._has_been_lost = True
         connection.abort()
         self._connection = None
         self._on_online(False)

@@ -10,12 +10,16 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
+from bethemesh.agent.clock import Origin
 from bethemesh.agent.config import HostConfig
 from bethemesh.agent.host import Host, run_loop
 from bethemesh.agent.observer import Observer
 from bethemesh.algorithms.registry import find_algorithm
 from bethemesh.engines.mqtt.processes import RELEASE
 from bethemesh.protocol.broker import Broker
+from bethemesh.protocol.messages import Message
 from bethemesh.protocol.model import Model
 from bethemesh.protocol.password import keep_password
 
@@ -30,7 +34,7 @@ def prepare(algorithm: str) -> None:
     _news = os.dup(1)
     os.dup2(2, 1)
     find_algorithm(algorithm)
-    models = [Model]
+    models: list[type[BaseModel]] = [Model, Message, Origin]
     while models:
         model = models.pop()
         model.model_rebuild()
