@@ -222,6 +222,7 @@ def test_each_mistake_with_tls_is_named(tmp_path, client):
             echo(broker.url.replace("mqtts", "mqtt"), client)
 
 
+@pytest.mark.slow
 def test_websockets_work_and_a_wrong_scheme_is_named(tmp_path):
     pem, key = certificate(tmp_path, "broker")
     with Nats(tmp_path, {"cert_file": pem, "key_file": key}) as broker:

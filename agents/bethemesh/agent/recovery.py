@@ -27,7 +27,7 @@ def recover(config: HostConfig, fresh: bool) -> tuple[Header, Contents]:
             found.damaged_line,
             "the rounds before that" if found.links else "nothing",
         )
-    if found.header is None:
+    if found.header is None or not found.links:
         if not (fresh or config.is_launched):
             _warn_of_other_journals(config)
         life = secrets.token_hex(4)

@@ -24,10 +24,10 @@ def cause_of(error: OSError) -> str:
 def hint(broker: Broker, error: OSError) -> str:
     """Return a sentence on what may be wrong, for a failure that proves nothing."""
     if isinstance(error, ConnectionRefusedError | TimeoutError | socket.gaierror):
-        return " To wait longer for it, raise --timeout."
+        return ""
     if broker.tls:
         return f" If that port has no TLS, write {broker.url.replace('s://', '://', 1)}."
-    return "" if broker.websocket_path is None else " If that port is plain MQTT, write mqtt://."
+    return "" if broker.websocket_path is None else " Check the path, or write mqtt:// for TCP."
 
 
 def distrust(broker: Broker, error: ssl.SSLCertVerificationError) -> str:
@@ -45,6 +45,8 @@ def misfit(broker: Broker) -> str | None:
         return f"{place} speaks TLS. Write it as {broker.url.replace('://', 's://', 1)}."
     try:
         status = _http_status(broker, tls_context(broker))
+    except ssl.SSLCertVerificationError as error:
+        return distrust(broker, error)
     except ssl.SSLError as error:
         return _refused_certificate(broker, error)
     except OSError:

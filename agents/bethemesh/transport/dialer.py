@@ -69,8 +69,9 @@ class Dialer:
             try:
                 connection = await self._open(identity or self.identity, limit_s)
             except ClientIdError:
-                if len(self.identity.client_id) == len(short := short_id(self.identity.client_id)):
+                if self.identity.client_id.isalnum():
                     raise
+                short = short_id(self.identity.client_id)
                 self.identity, identity = self.identity._replace(client_id=short), None
                 continue
             except OSError as error:
