@@ -151,7 +151,8 @@ def test_every_up_of_a_generated_project_is_a_clean_run_whatever_the_ids(tmp_pat
     faults.write_text("[network]\nloss = 0.1\n")
     # The agents' image has PyYAML only if it is installed for this algorithm.
     (tmp_path / "mine.py").write_text(
-        "import yaml\nfrom bethemesh.algorithms.newton import BumClique\nclass Rule(BumClique): ...\n"
+        "import yaml\nfrom bethemesh.algorithms.newton import BumClique\n"
+        "class Rule(BumClique): ...\n"
     )
     options = ["-a", "mine:Rule", "--faults", faults, "--rounds", 150, "--links-per-process", 2]
     options.append("--feedback")

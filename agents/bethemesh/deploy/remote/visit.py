@@ -98,6 +98,8 @@ class Visit:
         troubles = [*dict.fromkeys([*troubles, *answers.problems, *failures])]
         problem = " ".join(filter(None, [problem, *troubles])) or problem_of_gone(plan, gone)
         problem = problem or _unfinished(folder, gone)
+        if not problem:
+            _warn_of_missed(guest, folder)
 
         startup_s = round((director.running_at or monotonic()) - began, 4)
         timing = timing_of(folder).model_copy(update={"startup_s": startup_s})
@@ -214,6 +216,17 @@ def _keep(answers: Answers, guest: Guest, folder: RunFolder) -> tuple[set[str], 
     victims = {s.link for s in for_good if (s.action, s.link, s.at_round) in struck}
     processes = (each.ids for each in guest.services.everyone if victims & {*each.ids})
     return {link for ids in processes for link in ids}, failures
+
+
+def _warn_of_missed(guest: Guest, folder: RunFolder) -> None:
+    """The broker and the coordinator are struck from outside, and a short run may outpace that."""
+    struck = {(each.kind, each.round) for each in folder.events()}
+    for strike in guest.strikes:
+        if strike.link is None and (strike.action, strike.at_round) not in struck:
+            folder.add_warning(
+                f"The {strike.action} at round {strike.at_round:,} did not happen before the run "
+                "had ended. Slow the rounds with --period."
+            )
 
 
 def _unfinished(folder: RunFolder, gone: set[str]) -> str | None:

@@ -7,7 +7,6 @@ from threading import Event, Thread
 from time import monotonic
 from typing import NamedTuple, Self
 
-from bethemesh.errors import BethemeshError
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.messages import Report, State, Status, decode
 from bethemesh.protocol.topics import every_link, parse
@@ -32,7 +31,7 @@ class Listener:
         """The furthest that any link has come."""
         self.seen: dict[str, Sighting] = {}
         self.online = False
-        self.error: BethemeshError | None = None
+        self.error: Exception | None = None
         self.news = Event()
         """Set whenever one of the above changes."""
         self._run, self._limits = run, (patience_s, outage_s)
@@ -65,7 +64,7 @@ class Listener:
         try:
             with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
                 runner.run(self._session.run(self._over, *self._limits))
-        except BethemeshError as error:
+        except Exception as error:
             self.error = error
             self.news.set()
 
