@@ -1,7 +1,6 @@
 """The errors that users are meant to see, and the wording that they share."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 
 class BethemeshError(Exception):
@@ -39,6 +38,8 @@ def listing(names: Iterable[str], limit: int = 12) -> str:
 
 def suggestion(name: str, valid: Iterable[str]) -> str:
     """Return a sentence that offers the nearest valid name, or else lists them."""
+    from difflib import get_close_matches  # Here, since an agent on a Pi counts its memory.
+
     choices = list(valid)
     for spelling in (name, name.lower()):
         if nearest := get_close_matches(spelling, choices, n=1, cutoff=0.5):
