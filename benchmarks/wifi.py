@@ -48,11 +48,11 @@ def utility_rows(networks: dict[str, Topology], out: Path) -> Iterator[list[str]
         ideal = score(topology, service_rates(topology, [link.r for link in result.links]))
         require(trial.tuned.mean >= 0.9 * ideal.mean, f"{name} gets 90% of the ideal mean")
         require(not trial.tuned.starved, f"{name} starves no link")
-        by_txop = ""
+        by_txop = "not run"
         if name == "Ninux":
             require(trial.tuned.mean >= 1.8 * trial.stock.mean, "Ninux gets 1.8 times stock")
             require(trial.tuned.mean >= 1.1 * trial.equal.mean, "Ninux gets 1.1 times equal")
-        else:
+        if len(topology) < 10:
             by_txop = cell(score(topology, tuned_goodputs(topology, result, by_txop=True)))
         yield [
             name,
@@ -64,7 +64,7 @@ def utility_rows(networks: dict[str, Topology], out: Path) -> Iterator[list[str]
 
 
 def target_rows(out: Path) -> Iterator[list[str]]:
-    yield ["Load 0.7", "Worst error", "By TXOP"]
+    yield ["Load 0.7", "By frames", "By TXOP"]
     for name in TARGET_CASES:
         topology = load_topology(name)
         result = tune(topology, load=0.7, out=out / f"{name}-targets")
