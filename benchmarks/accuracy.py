@@ -67,12 +67,12 @@ def rate_rows(meshes: Mapping[str, tuple[Topology, float | None]]) -> Iterator[l
 
 def utility_rows(topologies: Mapping[str, Topology]) -> Iterator[list[str]]:
     labels = (f"{rule}, {rounds}{', capped' * bool(cap)}" for rule, rounds, cap in UTILITY_COLUMNS)
-    yield ["Utility (shortfall)", "optimum", *labels, "largest r of bum-clique"]
+    yield ["Utility (shortfall)", *labels, "largest r of bum-clique"]
     for name, topology in topologies.items():
         best = true_optimum(topology)
         assert best is not None
         assert best.settled
-        row = [name, f"{best.utility:.2f}"]
+        row = [name]
         largest = -math.inf
         for rule, rounds, cap in UTILITY_COLUMNS:
             r = intensities(topology, rule, rounds + 1, max_intensity=cap)

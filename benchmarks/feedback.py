@@ -2,24 +2,26 @@
 
 import argparse
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from statistics import median
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from accuracy import show
 
 from bethemesh import Topology, load_topology
+from bethemesh.agent.meter import Airtime
+from bethemesh.agent.rounds import make_rule
+from bethemesh.algorithms.lockstep import lock_step
 from bethemesh.analysis.arrays import Floats
 from bethemesh.analysis.optimum import link_weights, mean_rate_ratio, true_optimum
-from bethemesh.engines.sim import run_sim
-from bethemesh.engines.watcher import Watcher
+from bethemesh.engines.air.physics import Physics, Window
 from bethemesh.faults.scenario import read_scenario
 from bethemesh.planning.plan import make_plan
 from bethemesh.protocol.settings import WINDOW_FRAMES
-from bethemesh.runfolder.trace import load_trace
 
 ROUNDS = 400
 STEADY_NS3_ROUNDS = 80
@@ -29,13 +31,22 @@ UNKNOWN_CONFLICT = Path(__file__).parents[1] / "topologies" / "scenarios" / "unk
 
 
 def second_half(topology: Topology, rounds: int = ROUNDS, **options: Any) -> tuple[Floats, Floats]:
-    """Return y and the measured airtime, by round and link."""
+    """Return y and the measured airtime, by round and link.
+
+    This is a lock-step run without its messages, which gives the same values in far less time.
+    """
     plan = make_plan(topology, engine="sim", rounds=rounds, max_intensity=4, **options)
-    with TemporaryDirectory() as scratch:
-        folder = plan.new_folder(scratch)
-        assert run_sim(plan, folder, Watcher()).problem is None
-        trace = load_trace(folder)
-    return trace.y[-rounds // 2 :], trace.airtime[-rounds // 2 :]
+    rules = {k.id: make_rule(plan.settings, k.id, k.rate, k.weight) for k in plan.links}
+    neighbors = {link.id: link.neighbors for link in plan.links}
+    got: dict[str, Airtime] = {}
+    exchanges = lock_step(rules, neighbors, lambda link, _: got.get(link, (None, False)))
+    ys, airtimes = [], []
+    with closing(Physics(plan.topology, plan.settings, plan.scenario)) as physics:
+        for round, decided in enumerate(islice(exchanges, plan.last_round), 1):
+            got = physics.play(Window(round, {k: update.r for k, (_, update) in decided.items()}))
+            ys.append([update.y for _, update in decided.values()])
+            airtimes.append([got[link].share for link in decided])
+    return np.array(ys[-rounds // 2 :]), np.array(airtimes[-rounds // 2 :])
 
 
 def worst_errors(topology: Topology, air: str = "ideal", **options: Any) -> Iterator[str]:
@@ -43,7 +54,7 @@ def worst_errors(topology: Topology, air: str = "ideal", **options: Any) -> Iter
     for feedback in (False, True):
         rounds = STEADY_NS3_ROUNDS if air == "ns3" and not feedback else ROUNDS
         runs = (second_half(topology, rounds, seed=k, feedback=feedback, **options) for k in SEEDS)
-        errors = [np.abs(np.nanmean(airtime, 0) / y.mean(0) - 1).max() for y, airtime in runs]
+        errors = [np.abs(airtime.mean(0) / y.mean(0) - 1).max() for y, airtime in runs]
         yield f"{median(errors):.1%}"
 
 
@@ -60,20 +71,16 @@ def rate_rows(topologies: Mapping[str, Topology], ns3: bool) -> Iterator[list[st
     yield ["Worst error of `bas-clique --load 0.7`", "without", "with feedback"]
     for name, topology in topologies.items():
         yield [name, *worst_errors(topology)]
-    grid = load_topology("grid:3x3")
-    yield ["`grid:3x3`", *worst_errors(grid)]
-    yield ["`grid:3x3`, `--mode async`", *worst_errors(grid, mode="async")]
     unknown = read_scenario(UNKNOWN_CONFLICT)
-    yield ["`line:5`", *worst_errors(load_topology("line:5"))]
     yield ["`line:5`, one unknown conflict", *worst_errors(load_topology("line:5"), faults=unknown)]
     if ns3:
-        yield ["`grid:3x3` in ns-3", *worst_errors(grid, air="ns3")]
+        yield ["`grid:3x3` in ns-3", *worst_errors(load_topology("grid:3x3"), air="ns3")]
 
 
 def utility_rows(topologies: Mapping[str, Topology]) -> Iterator[list[str]]:
     yield ["`bum-clique`", "share of the optimum", "longest dry spell", "heaviest link's rate"]
     for name, topology in topologies.items():
-        best, weights = true_optimum(topology), link_weights(topology)
+        best, weights = true_optimum(topology, time_limit_s=600), link_weights(topology)
         assert best is not None
         assert best.settled
         columns = []

@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import tomllib
 from collections.abc import Collection, Iterator
 from math import inf
 from pathlib import Path
@@ -203,6 +202,9 @@ class Scenario(Model):
 
 
 def read_scenario(path: str | os.PathLike[str]) -> Scenario:
+    # Imported here, because every agent loads this module, and none reads a scenario.
+    import tomllib
+
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import psutil
 import pytest
 
 from bethemesh import Algorithm, InputError, Start, Update, load_topology, service_rates
@@ -14,7 +15,7 @@ from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.trace import load_trace
 from runs import carry_out, event, events_of, verdicts
 from simulators import require_ns3
-from support import ROOT
+from support import ROOT, wait_until
 
 TARGETS = {"algorithm": "bas-clique", "load": 0.7}
 UNKNOWN = read_scenario(ROOT / "topologies/scenarios/unknown-conflict.toml").as_table()
@@ -171,6 +172,19 @@ def test_async_agents_over_mqtt_correct_for_an_unknown_conflict(tmp_path):
     result = carry_out(tmp_path, "line:5", UNKNOWN, engine="mqtt", **options)
     assert worst_error(result) < 0.1
     assert "invalid" not in verdicts(result.folder)
+
+
+@pytest.mark.slow
+def test_the_air_is_one_process_of_its_own_and_its_death_is_named(tmp_path, start):
+    options = "-a", "bum-clique", "--feedback", "--period", 0.5, "--out", tmp_path / "out"
+    run = start("run", "line:2", *options)
+    trace = tmp_path / "out" / "trace.csv"
+    wait_until(lambda: trace.exists() and trace.read_text().count("\n") > 4, "links measure", 120)
+    children = psutil.Process(run.pid).children(recursive=True)
+    [air] = [k for k in children if any("llvmlite" in each.path for each in k.memory_maps())]
+    air.kill()
+    assert run.wait() == 3
+    assert RunFolder(trace.parent).result().problem == "The emulated air was killed by signal 9."
 
 
 @pytest.mark.slow

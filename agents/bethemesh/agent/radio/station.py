@@ -3,17 +3,31 @@
 import asyncio
 import logging
 from functools import partial
+from typing import TYPE_CHECKING
 
 from bethemesh.agent.config import HostConfig
 from bethemesh.agent.core import Agent
 from bethemesh.agent.host import Host
-from bethemesh.agent.radio.driver import Driver
-from bethemesh.agent.radio.options import check_radio
-from bethemesh.agent.radio.registry import make_radio
 from bethemesh.agent.rounds import check_feedback
 from bethemesh.errors import InputError, quote
 
+if TYPE_CHECKING:
+    from bethemesh.agent.radio.base import Radio
+    from bethemesh.agent.radio.driver import Driver
+
 log = logging.getLogger("bethemesh.agent")
+
+
+def _radios_of(config: HostConfig, measures: bool) -> dict[str, "Radio"]:
+    # Imported here, like the driver, to spare the memory of the many agents without a radio.
+    from bethemesh.agent.radio.options import check_radio
+    from bethemesh.agent.radio.registry import make_radio
+
+    if config.rules.air:
+        raise InputError("--radio: the emulated air is this run's radio, so leave it out.")
+    spec, links = config.radio, [link.id for link in config.links]
+    check_radio(spec, links, measures)
+    return {link: make_radio(spec, link, measures) for link in links if spec}
 
 
 class Station:
@@ -21,12 +35,9 @@ class Station:
 
     def __init__(self, config: HostConfig) -> None:
         check_feedback(config.rules)
-        self._measures = measures = config.rules.feedback and config.rules.air is None
-        spec = config.radio
-        if spec and config.rules.air:
-            raise InputError("--radio: the emulated air is this run's radio, so leave it out.")
-        check_radio(spec, [link.id for link in config.links], measures)
-        self._radios = {k.id: make_radio(spec, k.id, measures) for k in config.links if spec}
+        self._measures = config.rules.feedback and config.rules.air is None
+        is_needed = config.radio is not None or self._measures
+        self._radios = _radios_of(config, self._measures) if is_needed else {}
         self._agents: dict[str, Agent] = {}
         self._drivers: dict[str, Driver] = {}
         self._running: asyncio.Task[None] | None = None
@@ -36,6 +47,8 @@ class Station:
         self._running = running
         self._agents = agents = {link: host.endpoints[link].agent for link in self._radios}
         for link, radio in self._radios.items():
+            from bethemesh.agent.radio.driver import Driver
+
             on_airtime = agents[link].on_airtime if self._measures else None
             self._drivers[link] = Driver(radio, on_airtime, partial(self._tell, host, link))
         tasks = [asyncio.create_task(driver.run()) for driver in self._drivers.values()]
