@@ -94,19 +94,24 @@ class Visit:
                 raise
             problem, troubles = self._perform(guest, director)
         answers = self._send(guest.collect(director.stored))
-        gone, failures = _keep(answers, guest, folder)
-        troubles = [*dict.fromkeys([*troubles, *answers.problems, *failures])]
-        problem = " ".join(filter(None, [problem, *troubles])) or problem_of_gone(plan, gone)
-        problem = problem or _unfinished(folder, gone)
-        if not problem:
-            _warn_of_missed(guest, folder)
+        gone = _keep(answers, guest, folder)
+        is_lost = bool(troubles) or director.is_lost
+        if not troubles:
+            problem = problem or problem_of_gone(plan, gone) or _unfinished(folder, gone)
+        if problem or troubles:
+            is_lost = is_lost or bool(answers.problems)
+            causes = [*troubles, *answers.problems, *(_last_words(answers, folder) * is_lost)]
+            problem = " ".join(dict.fromkeys(filter(None, [problem, *causes])))
+        else:
+            for warning in answers.problems or _missed(guest, folder):
+                folder.add_warning(warning)
 
         startup_s = round((director.running_at or monotonic()) - began, 4)
         timing = timing_of(folder).model_copy(update={"startup_s": startup_s})
         result = conclude(folder, problem, timing, with_optimum)
         if problem and problem.startswith(INTERRUPTED):
             raise Interrupted(result)
-        if troubles or director.is_lost:
+        if is_lost:
             raise HostLostError(result)
         return result
 
@@ -191,20 +196,15 @@ def run_on_testbed(
             return loss.result
 
 
-def _keep(answers: Answers, guest: Guest, folder: RunFolder) -> tuple[set[str], list[str]]:
-    """Store the hosts' faults and unsent rows. Return the links that are gone, and what failed."""
+def _keep(answers: Answers, guest: Guest, folder: RunFolder) -> set[str]:
+    """Store the hosts' faults and unsent rows, and return the links that are gone for good."""
     folder.journal_dir.mkdir(exist_ok=True)
     faults: list[Event] = []
-    failures: list[str] = []
-    for host, answer in answers.given.items():
+    for answer in answers.given.values():
         lines = (line for log in answer["faults"] for line in log.splitlines())
         faults += map(Event.model_validate_json, lines)
         for name, packed in answer["journals"].items():
             (folder.journal_dir / Path(name).name).write_bytes(zlib.decompress(b64decode(packed)))
-        failures += [
-            f"On {quote(host)}, {unit} ended with: {words}"
-            for unit, words in answer["failed"].items()
-        ]
     for each in sorted(faults, key=lambda each: each.time_s):
         folder.log_fault(each.kind, each.link, each.round, each.time_s, each.detail)
     if rows := salvage(folder, {}):
@@ -215,18 +215,29 @@ def _keep(answers: Answers, guest: Guest, folder: RunFolder) -> tuple[set[str], 
     for_good = (strike for strike in guest.strikes if strike.for_s is None)
     victims = {s.link for s in for_good if (s.action, s.link, s.at_round) in struck}
     processes = (each.ids for each in guest.services.everyone if victims & {*each.ids})
-    return {link for ids in processes for link in ids}, failures
+    return {link for ids in processes for link in ids}
 
 
-def _warn_of_missed(guest: Guest, folder: RunFolder) -> None:
+def _last_words(answers: Answers, folder: RunFolder) -> list[str]:
+    """Return why the first few services ended that could not report it themselves."""
+    reported = [status.problem for status in folder.statuses().values() if status.problem]
+    return [
+        f"On {quote(host)}, {unit} ended with: {words}"
+        for host, answer in answers.given.items()
+        for unit, words in answer["failed"].items()
+        if not any(problem in words for problem in reported)
+    ][:2]
+
+
+def _missed(guest: Guest, folder: RunFolder) -> list[str]:
     """The broker and the coordinator are struck from outside, and a short run may outpace that."""
     struck = {(each.kind, each.round) for each in folder.events()}
-    for strike in guest.strikes:
-        if strike.link is None and (strike.action, strike.at_round) not in struck:
-            folder.add_warning(
-                f"The {strike.action} at round {strike.at_round:,} did not happen before the run "
-                "had ended. Slow the rounds with --period."
-            )
+    return [
+        f"The {strike.action} at round {strike.at_round:,} did not happen before the run had "
+        "ended. Slow the rounds with --period."
+        for strike in guest.strikes
+        if strike.link is None and (strike.action, strike.at_round) not in struck
+    ]
 
 
 def _unfinished(folder: RunFolder, gone: set[str]) -> str | None:

@@ -17,7 +17,7 @@ from typing import NoReturn
 from bethemesh.agent.config import HostConfig, read_host_config
 from bethemesh.agent.standalone import serve
 from bethemesh.deploy.runtime.listener import Listener
-from bethemesh.errors import BethemeshError
+from bethemesh.errors import BethemeshError, RunError
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.messages import Event
 from bethemesh.protocol.model import Model
@@ -91,9 +91,12 @@ class Saboteur:
     def _be_agent(self, config: HostConfig, cue: int) -> NoReturn:
         def entering(link: str, round: int) -> None:
             # Stopping here makes a fault strike at its round exactly, however fast rounds go.
-            if self._take(link, round):
+            if due := self._take(link, round):
                 os.write(cue, json.dumps([link, round]).encode())
                 os.kill(os.getpid(), signal.SIGSTOP)
+                # systemd wakes a process to stop it, and a link that is gone must do no more.
+                if any(strike.for_s is None for strike in due):
+                    raise RunError("The run has ended while this agent was paused.")
 
         code = 1
         try:
