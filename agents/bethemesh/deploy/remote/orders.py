@@ -15,9 +15,6 @@ from typing import Any, NamedTuple
 from bethemesh.deploy.writers.inventory import ansible_program
 from bethemesh.errors import RunError, quote
 
-PATIENCE_S = 60
-"""For one order on one host. Ansible's own timeout, 10 s unless it is set, is for connecting."""
-
 _FORKS = 25
 _ANSWER = re.compile(r"bethemesh-answer:([A-Za-z0-9+/=]+):")
 
@@ -35,6 +32,12 @@ class Answers(NamedTuple):
             raise RunError("\n".join(self.problems))
 
 
+def _patience_s() -> int:
+    """For one order on one host: six times Ansible's timeout for connecting, and at least 60 s."""
+    given = os.environ.get("ANSIBLE_TIMEOUT", "")
+    return 6 * max(int(given) if given.isdecimal() else 0, 10)
+
+
 def send(
     inventory: str, orders: Mapping[str, Sequence[Order]], held: Sequence[int] = ()
 ) -> Answers:
@@ -44,7 +47,7 @@ def send(
         for host, own in orders.items()
     }
     with NamedTemporaryFile("w", suffix=".json", prefix="bethemesh-") as variables:
-        json.dump({"bethemesh_orders": packed, "bethemesh_patience": PATIENCE_S}, variables)
+        json.dump({"bethemesh_orders": packed, "bethemesh_patience": _patience_s()}, variables)
         variables.flush()
         command = [
             ansible_program("ansible-playbook"),
@@ -53,7 +56,7 @@ def send(
             f"--forks={_FORKS}",
             str(Path(__file__).with_name("orders.yml")),
         ]
-        output = _play(command, PATIENCE_S * (1 + 2 * -(-len(orders) // _FORKS)), held)
+        output = _play(command, _patience_s() * (1 + 2 * -(-len(orders) // _FORKS)), held)
 
     said = dict(json.loads(b64decode(text)) for text in _ANSWER.findall(output))
     answers = Answers({}, [])
@@ -95,7 +98,9 @@ def _answer(said: Mapping[str, Any] | None, output: str) -> Any:
         cause = errors[-1] if errors else "it is no longer in the inventory"
         raise RunError(f"got no order: {cause.rstrip('.')}")
     if "timedout" in said:
-        raise RunError(f"did not answer within {PATIENCE_S} s")
+        raise RunError(
+            f"did not answer within {_patience_s()} s. If it is only slow, raise ANSIBLE_TIMEOUT"
+        )
     if not said.get("stdout"):
         words = said.get("stderr") or said.get("module_stderr") or said.get("msg") or "no reason"
         cause = str(words).strip().splitlines()[-1].rpartition("via ssh: ")[2].rstrip(".")
