@@ -69,6 +69,9 @@ def sweep(
     from bethemesh.experiments.sweep_axes import parse_axes
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    settings = given(options) | given(connection)
+    if engine:
+        settings["engine"] = engine
     bars: list[ProgressBar] = []
     with ExitStack() as stack:
 
@@ -89,7 +92,7 @@ def sweep(
                 reader=lambda source, seed: replace(network, topology=source).load(seed),
                 progress=progress,
                 warn=console.warn,
-                **given(options) | given(connection) | ({"engine": engine} if engine else {}),
+                **settings,
             )
         except KeyboardInterrupt as interruption:
             raise RunError(f"Interrupted. {interruption}".strip()) from None
