@@ -9,6 +9,7 @@ import pytest
 import bethemesh
 from bethemesh.algorithms.code import code_of
 from bethemesh.algorithms.naming import name_of
+from support import free_port
 
 SCRIPT = """
 import json, math
@@ -65,6 +66,14 @@ def test_an_error_shows_its_file_line_and_traceback(tmp_path, engine):
 def test_a_class_keeps_its_name_until_it_changes():
     rule = dividing_by(3)
     assert name_of(rule) == name_of(rule) != name_of(dividing_by(4))
+
+
+def test_a_local_class_takes_along_what_it_uses_and_not_the_module_around_it():
+    class Rule(dividing_by(3)):
+        helper = staticmethod(free_port)
+
+    code = code_of(name_of(Rule))
+    assert code.files.keys() == {f"{code.reference.partition(':')[0]}.py", "support.py"}
 
 
 def test_a_packages_code_is_what_the_algorithm_imports(tmp_path, monkeypatch):

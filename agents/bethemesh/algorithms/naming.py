@@ -68,15 +68,17 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self.sources: dict[str, list[str]] = {}
 
     def reducer_override(self, value: object) -> Any:
+        reduced = super().reducer_override(value)
         if isinstance(value, ModuleType):
             self.modules.add(value.__name__)
-        elif isinstance(value, type | FunctionType):
+        elif isinstance(value, type | FunctionType) and reduced is NotImplemented:
+            # It is pickled by its name, and not whole.
             self.modules.add(value.__module__ or "builtins")
         elif isinstance(value, CodeType) and (file := value.co_filename):
             self.sources[file] = linecache.getlines(file)
             # cloudpickle drops the name of the file, which a traceback needs.
             return methodcaller("replace", co_filename=file), (value.replace(co_filename=""),)
-        return super().reducer_override(value)
+        return reduced
 
 
 def _write_module(algorithm: type, name: str) -> str:
