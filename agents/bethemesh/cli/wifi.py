@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -92,7 +92,9 @@ def wifi(
         )
     topology = folder.topology if folder else network.load(seed)
     show_network(topology)
-    options = {"ns3": ns3, "seconds": seconds, "out": out} | given(hardware) | given(aim)
+    options: dict[str, Any] = (
+        {"ns3": ns3, "seconds": seconds, "out": out} | given(hardware) | given(aim)
+    )
     result = api.wifi(
         folder.path if folder else topology, progress=ProgressBar, seed=seed, **options
     )
