@@ -103,7 +103,7 @@ def _answer(said: Mapping[str, Any] | None, output: str) -> Any:
         )
     if not said.get("stdout"):
         words = said.get("stderr") or said.get("module_stderr") or said.get("msg") or "no reason"
-        cause = str(words).strip().splitlines()[-1].rpartition("via ssh: ")[2].rstrip(".")
+        cause = re.sub(r".* (via|over) ssh: ", "", str(words).strip().splitlines()[-1]).rstrip(".")
         raise RunError(f"{'cannot be reached' if said.get('unreachable') else 'failed'}: {cause}")
     # An algorithm is imported in a process of its own, so the stagehand's is the only output.
     reply = json.loads(said["stdout"])
