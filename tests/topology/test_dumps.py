@@ -226,6 +226,7 @@ def test_numpy_arrays_are_read(read, conflicts, content, options):
         ("Table: HNA\nDestination\tGateway\n", "no topology"),
         ("gain 0 1 -60\nloss 1 0 3\n", "line 2"),
         ("graph {\na -- }", 'line 2: not valid DOT .unexpected "}"'),
+        ("gain 0 1 -60\ngain 1 n/a -60\n", "line 2"),
         ("graph { a } graph { b }", "second graph"),
         ("graph " + "{" * 1000, "100 levels"),
         ("0.5 1.5\n1.5 2.5\n2.5 0.5\n3.5 1.5\n", "table of positions"),

@@ -6,7 +6,7 @@ from bethemesh.topology.cells.delimited import split_text
 from bethemesh.topology.cells.source import Source
 from bethemesh.topology.cells.table import Row, Table
 
-_GAIN = re.compile(r"(?mi)^gain(?:[ \t,;]+[0-9]+){2}[ \t,;]+-?[0-9]")
+_GAIN = re.compile(r'(?mi)^[ "]*gain(?:[ \t,;"]+[0-9]+){2}[ \t,;"]+[-−]?[0-9]')
 
 
 def recognises(source: Source) -> bool:
@@ -18,7 +18,8 @@ def read(source: Source) -> Table:
     gains, noisy = [], []
     for row in table.rows:
         kind = row.cells[0].casefold()
-        if kind == "gain" and len(row.cells) == 4:
+        numbered = all(re.fullmatch("[0-9]+", cell) for cell in row.cells[1:3])
+        if kind == "gain" and len(row.cells) == 4 and numbered:
             gains.append(row)
         elif kind == "noise" and len(row.cells) > 1:
             noisy.append(Row(row.number, row.cells[:2]))
