@@ -1,7 +1,7 @@
 """Which edges hold, and which radios hear each other, going by what was measured."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 from bethemesh.errors import counted
@@ -35,20 +35,24 @@ def measure(
         real = {value for value in distinct if _LOWEST_DBM < value < ceiling}
     in_decibels = is_snr or min(real, default=0) < 0
 
-    totals: dict[Pair, float] = {}
-    counts: Counter[Pair] = Counter()
+    samples: dict[Pair | None, list[float]] = defaultdict(list)
     for pair, value in zip(pairs, values, strict=True):
-        if pair is not None and value is not None and pair[0] != pair[1]:
-            totals[pair] = totals.get(pair, 0.0) + (value if value in real else 0.0)
-            counts[pair] += value in real
-    for pair, total in totals.items():
-        count = counts[pair]
-        if not count or (total == 0 and not in_decibels):
-            totals[pair] = SILENT
-        elif count > 1:  # rounded, as the mean of three times 0.7 must not fall short of 0.7
-            totals[pair] = float(f"{total / count:.12g}")
-    repeated = sum(count for count in counts.values() if count > 1)
-    return Measure(title, totals, repeated, in_decibels) if totals else None
+        if value is not None:
+            samples[pair].append(value)
+    means: dict[Pair, float] = {}
+    repeated = 0
+    for pair, sample in samples.items():
+        if pair is None or pair[0] == pair[1]:
+            continue
+        heard = [value for value in sample if value in real]
+        repeated += len(heard) if len(heard) > 1 else 0
+        if not heard or not (in_decibels or any(heard)):
+            means[pair] = SILENT
+        elif len(heard) == 1:
+            means[pair] = heard[0]
+        else:  # rounded, as the mean of three times 0.7 must not fall short of 0.7
+            means[pair] = float(f"{sum(heard) / len(heard):.12g}")
+    return Measure(title, means, repeated, in_decibels) if means else None
 
 
 def _are_dbm(values: Collection[float]) -> bool:

@@ -146,9 +146,13 @@ def _quote_tuples(line: str) -> str:
 def tidy(source: str, rows: Iterable[Row]) -> list[Row]:
     """Trim the cells, and drop empty rows and the empty columns on either side."""
     kept = []
+    recent: dict[str, str] = {}
     for number, raw in rows:
         check_size(source, len(raw), MAX_COLUMNS, "columns", "Give it as a list of edges.")
-        cells = [cell.strip(_INVISIBLE) for cell in raw]
+        # A log repeats a few ids and values, which then need to be held only once.
+        cells = [recent.setdefault(text := cell.strip(_INVISIBLE), text) for cell in raw]
+        if len(recent) > 2**15:
+            recent.clear()
         while cells and not cells[-1]:
             cells.pop()
         if cells:

@@ -82,7 +82,8 @@ def add_channels(
     """Collect the channels on which each vertex or edge was seen."""
     if "channel" not in roles:
         return
-    parsed = cache(channels_in)
-    for row, key in zip(table.rows, keys, strict=True):
-        if key is not None and (names := parsed(row.cell(roles["channel"]))):
-            draft.channels.setdefault(key, set()).update(names)
+    parsed, column = cache(channels_in), roles["channel"]
+    for key, cell in set(zip(keys, (row.cell(column) for row in table.rows), strict=True)):
+        if key is not None and (names := parsed(cell)):
+            place = key if isinstance(key, int) else (min(key), max(key))
+            draft.channels.setdefault(place, set()).update(names)

@@ -132,7 +132,7 @@ def add_edges(draft: Draft, table: Table, roles: Roles) -> None:
     delivered = add_qualities(draft, table, roles, pairs)
     if "channel" in roles:
         used = (pair if heard else None for pair, heard in zip(pairs, delivered, strict=True))
-        add_channels(draft, table, roles, [pair and (min(pair), max(pair)) for pair in used])
+        add_channels(draft, table, roles, list(used))
     if not draft.radios:
         for role in roles.keys() & {"rate"} or roles.keys() & {"weight"}:
             draft.notices.append(
