@@ -13,6 +13,7 @@ BENCHMARKS = {
     "links": "scale:links",
     "coordinator": "scale:coordinator_memory",
     "reading": "reading:measure",
+    "log": "reading:log",
     "medium": "medium:measure",
     "report": "report:measure",
 }

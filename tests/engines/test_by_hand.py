@@ -22,6 +22,7 @@ def coordinator(bench):
     return bench.coordinator
 
 
+@pytest.mark.slow
 def test_a_late_neighbour_and_a_coordinator_that_comes_last_lose_nothing(
     tmp_path, agent, coordinator
 ):
@@ -57,6 +58,7 @@ def test_a_killed_agent_and_a_killed_coordinator_resume_with_the_same_command(
     assert set(verdicts(tmp_path / "out")) == {"valid"}
 
 
+@pytest.mark.slow
 def test_a_neighbour_that_never_appears_is_named_by_agents_and_coordinator(agent, coordinator):
     collector = coordinator("--timeout", 2)
     lonely = agent("0", "--timeout", 1)
@@ -65,6 +67,7 @@ def test_a_neighbour_that_never_appears_is_named_by_agents_and_coordinator(agent
     assert (lonely.returncode, collector.returncode) == (3, 3)
 
 
+@pytest.mark.slow
 def test_a_coordinator_with_other_settings_than_the_agents_says_so(agent, coordinator):
     collector = coordinator("--rounds", 30)
     for link in LINE:

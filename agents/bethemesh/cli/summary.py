@@ -76,9 +76,13 @@ def show_result(
     for warning in result.warnings if as_json else warnings_besides(result):
         if warning not in already_said:
             warn(warning)
+    # Last, because the end of the output is what stays on the screen.
+    verdict = statement(result, command)
     if not as_json:
-        # Last, because the end of the output is what stays on the screen.
-        _show_verdict(statement(result, command), err if result.problem else out)
+        _show_verdict(verdict, err if result.problem else out)
+    if verdict.command:
+        (err if as_json else out).print(f"Try: {verdict.command}", soft_wrap=True)
+    if not as_json:
         out.print(f"See it: {command} report {shlex.quote(result.folder)}", soft_wrap=True)
 
 
@@ -93,8 +97,6 @@ def _show_verdict(verdict: Statement, console: Console) -> None:
             console.print(Text.assemble((f"{label}: ", "bold"), text), soft_wrap=True)
     if verdict.lines:
         console.print()
-    if verdict.command:
-        console.print(f"Try: {verdict.command}", soft_wrap=True)
 
 
 def _describe(result: RunResult) -> None:

@@ -100,7 +100,8 @@ def test_a_reset_radio_is_set_again_and_a_link_that_leaves_gives_its_radio_back(
         follow(2, None)
         await until(lambda: "restored" in radio.writes)
 
-    assert drive(script).writes == [2, 2, "restored"]
+    # A stop that comes before the driver has heard of the first restore makes a second.
+    assert drive(script).writes in ([2, 2, "restored"], [2, 2, "restored", "restored"])
 
 
 def test_a_refusal_is_told_once_and_what_is_measured_meanwhile_is_not_used():

@@ -33,6 +33,7 @@ def test_bum_over_mqtt_gives_the_reference_values(tmp_path, graph):
     assert len({link.pid for link in result.links} - {os.getpid(), None}) == len(result.links)
 
 
+@pytest.mark.slow
 def test_bas_runs_191_processes_on_the_ninux_mesh(tmp_path):
     mesh = shared_file("data/ninux_roma_netjson.json")
     done = command("run", mesh, "-a", "bas", "--rate", 0.08, "--json", "--out", tmp_path)
@@ -139,6 +140,7 @@ def test_odd_ids_and_isolated_links_survive_topics_and_files(tmp_path):
     assert verdicts(tmp_path) == ALL_VALID
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_broker(tmp_path, mosquitto):
     def run(beta, **where):
         return carry_out(
