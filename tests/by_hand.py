@@ -35,7 +35,12 @@ class Bench:
         return process
 
     def await_rows(self, count=9):
-        wait_until(lambda: len(list(RunFolder(self.out).rows())) > count, "rows are stored")
+        def are_stored():
+            folder = RunFolder(self.out)
+            links = [link for link, _ in folder.rows()]
+            return len(links) > count and set(links) == set(folder.topology.ids)
+
+        wait_until(are_stored, "every link has rows in the trace")
 
     def journal(self, state):
         [path] = (self.home / state).glob("*.journal")

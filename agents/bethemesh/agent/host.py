@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Coroutine, Iterable
 from math import inf
+from random import uniform
 from typing import Any, TypeVar
 
 from bethemesh.agent.checkpoint import Record
@@ -215,7 +216,8 @@ class Host:
         now = self._now()
         try:
             if now >= self._report_at:
-                self._report_at = now + self._config.report_interval
+                # Uneven, or every report could fall into an outage that recurs at the same pace.
+                self._report_at = now + self._config.report_interval * uniform(0.7, 1)
                 # Also when done: a coordinator that restarts must learn so again.
                 self._report(self.endpoints, now)
                 if self._unfinished:

@@ -1,6 +1,7 @@
 """Carries out a plan on the engine that it names, and writes the result."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 from bethemesh.algorithms.registry import BASELINES
 from bethemesh.engines.conclude import conclude
@@ -11,6 +12,7 @@ from bethemesh.planning.plan import Plan
 from bethemesh.protocol.broker import Broker, check_client
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult, Timing
+from bethemesh.topology.model import Link, Topology
 
 
 class Interrupted(KeyboardInterrupt):
@@ -93,7 +95,16 @@ def _carry_out(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring) 
     from bethemesh.engines.mqtt.run import run_mqtt
 
     try:
-        return run_mqtt(plan, folder, watcher, wiring)
+        # Loading the compiled medium takes a second, and a core is idle while the agents start.
+        with ThreadPoolExecutor(1) as meanwhile:
+            meanwhile.submit(_load_medium)
+            return run_mqtt(plan, folder, watcher, wiring)
     except NotStartedError as refusal:
         folder.discard_if_empty()
         raise refusal.cause from None
+
+
+def _load_medium() -> None:
+    from bethemesh.analysis.air import Air
+
+    Air(Topology((Link("0"),)), seed=0).advance(1)
