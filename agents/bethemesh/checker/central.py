@@ -1,5 +1,6 @@
 """Checks a lock-step run against a computation that sees the whole graph at once."""
 
+import math
 from itertools import islice
 
 import numpy as np
@@ -103,6 +104,6 @@ def _by_numpy(evidence: Evidence, rounds: int) -> tuple[Floats, Floats]:
             t += 1
             ceiling = (1 + y - busiest - 1 / (5 * t**0.25)) / 2
             ascent = y + (settings.beta * weight * y**-settings.alpha - r) / np.sqrt(t)
-            floor = 1 / (100 * np.log(t + np.e))
+            floor = 1 / (100 * np.log(t + math.e))
             following = np.maximum(floor, np.where(outside, ceiling, np.minimum(ascent, ceiling)))
     return ys, rs
