@@ -49,6 +49,7 @@ def test_silence_from_everyone_names_the_run():
     assert findings({"a": "pi1"})[0].startswith('No agent of run "r" reported.')
 
 
+@pytest.mark.slow
 def test_status_finds_a_missing_acl_entry_and_an_agent_that_is_down(rehearse):
     bed = rehearse("line:3")
     acl = bed.etc / "broker" / "acl"

@@ -41,6 +41,7 @@ def test_a_late_neighbour_and_a_coordinator_that_comes_last_lose_nothing(
     assert not list((tmp_path / "state").iterdir())
 
 
+@pytest.mark.slow
 def test_a_killed_agent_and_a_killed_coordinator_resume_with_the_same_command(
     tmp_path, agent, coordinator
 ):
@@ -75,6 +76,7 @@ def test_a_coordinator_with_other_settings_than_the_agents_says_so(agent, coordi
     assert "finished at round 20, not 30" in json.loads(collector.communicate()[0])["problem"]
 
 
+@pytest.mark.slow
 def test_bad_messages_are_counted_and_change_nothing(tmp_path, mosquitto, agent, coordinator):
     def state(run="default", link="1", round=0):
         return encode(State(v=1, run=run, link=link, round=round, y=0.7))

@@ -107,13 +107,12 @@ def test_earlier_output_is_never_overwritten(compared):
     assert table.read_text() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        pytest.param(
-            ["compare", "-a", "bum,jw", "--rounds", 50], "optimum: -1.3863", marks=pytest.mark.slow
-        ),
-        pytest.param(["compare", "--load", 0.5, "--rounds", 50], "jw-warm", marks=pytest.mark.slow),
+        (["compare", "-a", "bum,jw", "--rounds", 50], "optimum: -1.3863"),
+        (["compare", "--load", 0.5, "--rounds", 50], "jw-warm"),
         (["queues", "--rate", 0.2, "--margin", 0.1, "--duration", 5000], "=$\\frac[b]"),
     ],
 )

@@ -128,6 +128,7 @@ def test_the_result_of_an_earlier_coordinator_is_not_shown_as_the_verdict(collec
     asyncio.run(check())
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_refused_before_any_agent_starts(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         page = "--dashboard", "--dashboard-port", taken.getsockname()[1]

@@ -119,6 +119,7 @@ def test_an_outage_in_lock_step_costs_its_own_length(tmp_path, seed):
     assert "of virtual time" in findings(result)[-1][1]
 
 
+@pytest.mark.slow
 def test_an_early_change_costs_only_what_it_adds_to_the_first_convergence(tmp_path):
     change = {"event": [event(5, "set-weight", "0", weight=2)]}
     changed = carry_out(tmp_path / "a", "line:3", change, rounds=3000)

@@ -53,6 +53,7 @@ def test_ctrl_c_keeps_the_trace_so_far(under_way, number):
     assert not any(map(is_running, family))
 
 
+@pytest.mark.slow
 def test_sigkill_of_the_launcher_leaves_nothing_behind_not_even_a_stopped_agent(under_way):
     launcher, family, out = under_way
     family[-1].suspend()
@@ -61,6 +62,7 @@ def test_sigkill_of_the_launcher_leaves_nothing_behind_not_even_a_stopped_agent(
     assert bethemesh.read_result(out).status == "incomplete"
 
 
+@pytest.mark.slow
 def test_the_death_of_the_keeper_ends_the_run_and_its_processes(under_way):
     launcher, family, _ = under_way
     family[0].kill()
@@ -93,6 +95,7 @@ def test_what_stays_away_past_the_timeout_is_named(tmp_path, fault, problem):
     assert problem in result.problem
 
 
+@pytest.mark.slow
 def test_a_broker_that_is_down_is_named_and_the_folder_stays_free(tmp_path):
     url = f"mqtt://127.0.0.1:{free_port()}"
     done = command("run", "star:3", "--broker", url, "--out", tmp_path)
@@ -156,6 +159,7 @@ def guarded(tmp_path):
         yield broker.url, pem
 
 
+@pytest.mark.slow
 def test_a_run_logs_in_over_tls_and_stores_no_password(tmp_path, guarded, monkeypatch):
     url, pem = guarded
     monkeypatch.setenv("BETHEMESH_PASSWORD", PASSWORD)

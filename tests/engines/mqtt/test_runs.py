@@ -110,6 +110,7 @@ def test_changes_give_the_same_trace_on_both_engines_and_in_shared_processes(tmp
     assert len({link.pid for link in hosted.links}) == 3
 
 
+@pytest.mark.slow
 def test_async_agents_drop_a_killed_link_and_converge_without_it(tmp_path):
     kill = {"network": {"loss": 0.2}, "event": [event(10, "kill", "2")]}
     options = {"algorithm": "bum-newton", "rounds": 250}
