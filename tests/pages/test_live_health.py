@@ -15,10 +15,10 @@ def running(deaf_to="", waiting_for="", **more):
     return Status(phase="running", round=5, heard=heard, **waits, **more)
 
 
-def judge(*statuses, silent="", vanished="", online_s=100.0, **more):
+def judge(*statuses, silent="", vanished="", online_s=100.0, air=None, **more):
     known = {link: status for link, status in zip(LINE.ids, statuses, strict=True) if status}
     ages_s = {link: LONG_S * (link in silent) for link in known}
-    return Health(LINE, Rules(), Snapshot(known, ages_s, set(vanished), online_s), **more)
+    return Health(LINE, Rules(air=air), Snapshot(known, ages_s, set(vanished), online_s), **more)
 
 
 def test_the_link_that_holds_others_up_is_late_and_they_only_wait():
@@ -53,3 +53,10 @@ def test_a_link_that_has_ended_is_not_dead_when_its_process_goes():
     done, failed = Status(phase="done", round=9), Status(phase="failed", round=3)
     health = judge(done, failed, done, vanished="012", silent="012", off_air="2")
     assert health.states == ["done", "failed", "off-air"]
+
+
+def test_links_that_the_emulated_air_holds_up_are_waiting_and_not_cut_off():
+    stalled = running(deaf_to="02", waiting_for="0"), running(deaf_to="1")
+    health = judge(running(), *stalled, vanished="0", air="ideal")
+    assert health.states == ["dead", "waiting", "waiting"]
+    assert health.broken() == []

@@ -102,7 +102,10 @@ def sweep(
         console.print_json({"format": 1, "folder": str(result.folder), "table": rows})
         return
     header, cells = result.summary()
-    shown = Table(*(Column(name, overflow="fold") for name in header), box=None, pad_edge=False)
+    # The measures may wrap, but a setting such as an algorithm's name stays in one piece.
+    axes = header.index("converged")
+    columns = (Column(name, overflow="fold", no_wrap=k < axes) for k, name in enumerate(header))
+    shown = Table(*columns, box=None, pad_edge=False)
     for row in cells:
         shown.add_row(*row)
     console.out.print(shown)

@@ -56,6 +56,8 @@ class Health:
         self._topology, self._snapshot = topology, snapshot
         self._killed, self._off_air = killed, off_air
         self._silence_s = _SILENCE_S + 2 * rules.period_s
+        # A link that waits for the emulated air says nothing, and that is no fault of its own.
+        self._waits_for_air = rules.air is not None and rules.mode == "sync"
         self._overdue_s = max(_SILENCE_S, 3 * report_interval_s(len(topology)))
         self._speaking = {
             link: status
@@ -129,7 +131,13 @@ class Health:
 
     def _unheard_by(self, status: Status) -> set[str]:
         stale = (other for other, heard in status.heard.items() if heard.age_s > self._silence_s)
-        return {*status.dropped, *stale}
+        expected = (k for k in stale if k in status.waiting_for or not self._waits_for_air)
+        return {*status.dropped, *expected}
+
+    def _is_waiting(self, status: Status) -> bool:
+        ages_s = [heard.age_s for heard in status.heard.values()]
+        is_stalled = self._waits_for_air and max(ages_s, default=0.0) > self._silence_s
+        return status.waited_s > _LONG_WAIT_S or is_stalled
 
     def _state(self, link: str, neighbors: Collection[str]) -> LinkState:
         status = self._snapshot.statuses.get(link)
@@ -142,7 +150,7 @@ class Health:
         listeners = [other for other in neighbors if other in self._speaking]
         if listeners and all((other, link) in self._deaf for other in listeners):
             return "cut-off"
-        if self._speaking[link].waited_s > _LONG_WAIT_S:
+        if self._is_waiting(self._speaking[link]):
             return "waiting"
         if link in self._awaited:
             return "late"
