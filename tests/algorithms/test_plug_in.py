@@ -25,6 +25,7 @@ def assert_shares_fairly(*arguments, **options):
 
 
 @pytest.mark.parametrize("line", block("sh").splitlines())
+@pytest.mark.slow
 def test_the_example_runs_by_module_and_class(tmp_path, line):
     (tmp_path / "fair_share.py").write_text(block("python"))
     assert_shares_fairly(*line.split()[1:], cwd=tmp_path)

@@ -118,6 +118,7 @@ def test_a_client_that_cannot_get_in_is_told_why(rehearse, monkeypatch, change, 
         asyncio.run(probe(Broker(**right | change), "wrong", 30))
 
 
+@pytest.mark.slow
 def test_an_agent_that_was_started_on_two_hosts_is_told_so(rehearse, tmp_path):
     bed = rehearse("line:2")
     bed.start_broker()

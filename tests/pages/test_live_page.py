@@ -31,6 +31,7 @@ def await_states(browser, *states):
     wait_until(lambda: tuple(browser.each(".link", "dataset.state")) == states, f"all are {states}")
 
 
+@pytest.mark.slow
 def test_the_page_follows_a_run_and_shows_what_each_agent_knows(browser, start, awkward, tmp_path):
     write_native(awkward, tmp_path / "star.toml")
     pace = "--mode", "async", "--rounds", 100_000, "--period", 0.05, "--timeout", 600

@@ -40,6 +40,7 @@ def under_way(tmp_path, start):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_trace_so_far(under_way, number):
     launcher, family, out = under_way
     launcher.send_signal(number)
@@ -72,6 +73,7 @@ def test_the_death_of_the_keeper_ends_the_run_and_its_processes(under_way):
     wait_until(lambda: not any(map(is_running, family)), "every process has ended")
 
 
+@pytest.mark.slow
 def test_an_agent_that_someone_kills_is_named(under_way):
     launcher, family, _ = under_way
     victim = max(family, key=lambda process: (process.create_time(), process.pid))
@@ -89,6 +91,7 @@ def test_an_agent_that_someone_kills_is_named(under_way):
         (event(5, "kill-broker"), "Cannot reach the broker at mqtt://127.0.0.1"),
     ],
 )
+@pytest.mark.slow
 def test_what_stays_away_past_the_timeout_is_named(tmp_path, fault, problem):
     result = carry_out(tmp_path, "line:2", {"event": [fault]}, engine="mqtt", timeout=1.5)
     assert result.status == "incomplete"

@@ -20,6 +20,7 @@ ALL_VALID = ["valid"] * 5
 
 
 @pytest.mark.parametrize("graph", PAPER_GRAPHS)
+@pytest.mark.slow
 def test_bum_over_mqtt_gives_the_reference_values(tmp_path, graph):
     expected = reference()["bum"][graph]
     result = carry_out(tmp_path, graph, engine="mqtt", rounds=2000)
