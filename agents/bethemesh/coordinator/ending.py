@@ -1,11 +1,12 @@
 """Says when a run that others started is over, and whether its trace is whole."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from time import monotonic
 
 from bethemesh.coordinator.collector import Collector, rows_of
 from bethemesh.coordinator.roll import log
 from bethemesh.errors import links_named, listing, quote
+from bethemesh.protocol.messages import Status
 from bethemesh.protocol.waiting import WaitingLog
 from bethemesh.runfolder.store import TraceStore
 
@@ -66,6 +67,12 @@ class Watch:
         self._missed = set(missed)
 
 
+def first_failure(statuses: Iterable[Status]) -> str | None:
+    """Return the earliest problem of any link, preferring a cause to what followed from one."""
+    failures = [(status.round, status.problem) for status in statuses if status.problem]
+    return min(failures, key=lambda each: ("gave up" in each[1], each))[1] if failures else None
+
+
 def problem_of(collector: Collector, store: TraceStore) -> str | None:
     """Return why the run is incomplete, if it is. The first of several causes says the most."""
     return next(_problems(collector, store), None)
@@ -83,8 +90,8 @@ def _problems(collector: Collector, store: TraceStore) -> Iterator[str]:
             round = refusal.status.round
             is_misfit = refusal.status.phase == "done" and round != folder.last_round
             yield f"{length(link, round)} {refusal.reason}" if is_misfit else refusal.reason
-    if failures := [(s.round, s.problem) for s in statuses.values() if s.problem]:
-        yield min(failures, key=lambda failure: ("gave up" in failure[1], failure))[1]
+    if failure := first_failure(statuses.values()):
+        yield failure
 
     leavers = {link for e in folder.scenario.events if e.action == "leave" for link in e.link}
     gaps = dict(store.gaps)

@@ -8,12 +8,13 @@ from math import fsum
 from typing import NamedTuple
 
 from bethemesh.agent.rounds import make_rule
+from bethemesh.algorithms.base import Update
 from bethemesh.algorithms.clique import EDGES_REMARK
 from bethemesh.algorithms.lockstep import lock_step
 from bethemesh.algorithms.registry import BUILT_IN, find_algorithm
 from bethemesh.errors import InputError, links_named, listing, quote
 from bethemesh.faults.scenario import Scenario
-from bethemesh.protocol.settings import RunSettings
+from bethemesh.protocol.settings import Rules, RunSettings
 from bethemesh.topology.cliques import heaviest_clique
 from bethemesh.topology.model import Topology
 
@@ -102,17 +103,23 @@ def _check_pairs(topology: Topology, rates: dict[str, float], when: str) -> None
         )
 
 
+def last_updates(topology: Topology, rates: dict[str, float], settings: Rules) -> list[Update]:
+    """Return what each link's rule for these targets ends with, in the order of `rates`."""
+    rules = {link: make_rule(settings, link, rate, 1.0) for link, rate in rates.items()}
+    exchanges = lock_step(rules, {link.id: link.neighbors for link in topology.links})
+    [last] = deque(islice(exchanges, find_algorithm(settings.algorithm).rounds), maxlen=1)
+    return [update for _, update in last.values()]
+
+
 def _check_regions(
     topology: Topology, rates: dict[str, float], settings: RunSettings, when: str
 ) -> bool:
     """Try the rules in memory, and return whether a link gives up its cliques."""
-    rules = {link: make_rule(settings, link, rate, 1.0) for link, rate in rates.items()}
-    exchanges = lock_step(rules, {link.id: link.neighbors for link in topology.links})
-    [last] = deque(islice(exchanges, find_algorithm(settings.algorithm).rounds), maxlen=1)
-    for _, update in last.values():
+    updates = last_updates(topology, rates, settings)
+    for update in updates:
         if update.overloaded:
             raise InputError(
                 f"{when}{settings.algorithm} cannot carry the rates of "
                 f"{links_named(sorted(update.overloaded), 30)} together. Lower them."
             )
-    return any(update.remark == EDGES_REMARK for _, update in last.values())
+    return any(update.remark == EDGES_REMARK for update in updates)

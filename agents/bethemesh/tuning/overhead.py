@@ -1,18 +1,14 @@
 """Raises target rates, which are goodput, to the airtime that they need."""
 
-from collections import deque
 from dataclasses import replace
-from itertools import islice
 from math import exp
 
 import numpy as np
 
-from bethemesh.agent.rounds import make_rule
-from bethemesh.algorithms.lockstep import lock_step
-from bethemesh.algorithms.registry import find_algorithm
 from bethemesh.analysis.arrays import Floats
 from bethemesh.dot11.access import access_for, intensity_of
 from bethemesh.dot11.hardware import Hardware
+from bethemesh.planning.targets import last_updates
 from bethemesh.protocol.settings import Rules
 from bethemesh.topology.model import Topology
 
@@ -45,11 +41,7 @@ def _intensities(topology: Topology, rates: Floats, rules: Rules) -> list[float]
     """Return what the agents would compute, or None if their rule cannot carry the rates."""
     if rates.max() >= 1 or any(rates[i] + rates[j] >= 1 for i, j in topology.conflicts()):
         return None
-    targets = zip(topology.ids, rates.tolist(), strict=True)
-    agents = {link: make_rule(rules, link, rate, 1.0) for link, rate in targets}
-    exchanges = lock_step(agents, {link.id: link.neighbors for link in topology.links})
-    [last] = deque(islice(exchanges, find_algorithm(rules.algorithm).rounds), maxlen=1)
-    updates = [update for _, update in last.values()]
+    updates = last_updates(topology, dict(zip(topology.ids, rates.tolist(), strict=True)), rules)
     return None if any(update.overloaded for update in updates) else [u.r for u in updates]
 
 

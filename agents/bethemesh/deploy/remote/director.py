@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from math import inf
 from time import monotonic
 
+from bethemesh.coordinator.ending import first_failure
 from bethemesh.deploy.access import AIR, COORDINATOR, write_private
 from bethemesh.deploy.remote.guest import Guest
 from bethemesh.deploy.runtime.listener import Listener
@@ -132,23 +133,21 @@ class Director:
 
     def _problem(self, silences: dict[str, float]) -> str | None:
         rules, seen = self._guest.rules, self._listener.seen.copy()
-        failures = [(s.status.round, s.status.problem) for s in seen.values() if s.status.problem]
+        failure = first_failure(each.status for each in seen.values())
         # Once a neighbour has given up, a shorter silence is enough to name the cause.
-        limit_s = rules.timeout_s / 2 if failures else rules.outage_s + _DRAIN_S
+        limit_s = rules.timeout_s / 2 if failure else rules.outage_s + _DRAIN_S
         limit_s += self._excused_s + 4 * self._guest.report_s
         lost = [
             link
             for link, silence_s in silences.items()
             if link not in self._doomed
-            and silence_s > (limit_s if failures or link in seen else rules.start_timeout_s)
+            and silence_s > (limit_s if failure or link in seen else rules.start_timeout_s)
         ]
         if lost and self._listener.online:
             self.is_lost = True
             hosts = dict.fromkeys(map(self._places.__getitem__, lost))
             return f"No report comes from {links_named(lost)} on {listing(hosts)}."
-        if failures:
-            return min(failures, key=lambda failure: ("gave up" in failure[1], failure))[1]
-        return None
+        return failure
 
     def _start(self, role: str, login: Broker) -> None:
         job = {
