@@ -35,6 +35,12 @@ class Standing:
     done: bool = False
     idle: bool = False
     """Whether the link ran out of things to send in the last round that it measured."""
+    order: int = 0
+    """The version of the order that a served link follows."""
+    neighbors: tuple[str, ...] = ()
+    """Those that the order gave it."""
+    resting: bool = False
+    """A served link has completed its round, and begins no other until something moves it."""
 
 
 class Record(NamedTuple):

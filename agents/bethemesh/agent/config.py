@@ -27,6 +27,15 @@ MAX_FILE_BYTES = 64 << 20
 _FIRST_RULES = {"algorithm", "rounds", "alpha", "beta", "max_intensity", "mode"}
 
 
+class Duty(Model):
+    """What a served link's configuration amounts to as an order, and who may give it others."""
+
+    version: int
+    on_air: bool
+    key: str | None = None
+    """With which orders are signed. None leaves it to the broker's ACL."""
+
+
 class HostConfig(Model):
     """One process, which hosts one link's agent or several."""
 
@@ -49,12 +58,16 @@ class HostConfig(Model):
     """The last round is made only in case the network needs it."""
     radio: str | None = None
     """What each link sets its intensity on, in the words of `--radio`."""
+    duties: dict[str, Duty] = Field(default_factory=dict)
+    """Of each link, if the network is served."""
 
     @model_validator(mode="after")
     def _check_rates(self) -> Self:
         lacking = [link.id for link in self.links if link.rate is None]
         if lacking and find_algorithm(self.rules.algorithm).goal == "rates":
             raise ValueError(f"{self.rules.algorithm} needs a --rate for {listing(lacking)}")
+        if self.rules.serve and self.duties.keys() != {link.id for link in self.links}:
+            raise ValueError("each link of a served network needs its entry under duties")
         return self
 
     @classmethod
@@ -121,11 +134,16 @@ class HostConfig(Model):
 
     @property
     def journal_path(self) -> Path:
-        """Named after all that decides the result, so that other options never resume from it."""
-        changed = self.rules.model_dump(exclude_defaults=True).keys()
-        rules = self.rules.model_dump(include=(_FIRST_RULES | changed) - PATIENCE)
-        digest = sha256(to_json([rules, self.links])).hexdigest()[:16]
-        return self.state_dir / f"{self.run}-{digest}.journal"
+        # Orders change a served link, and it stays the same agent.
+        links = self.links[0].id if self.rules.serve else self.links
+        return self.state_dir / journal_name(self.run, self.rules, links)
+
+
+def journal_name(run: str, rules: Rules, links: object) -> str:
+    """Name it after all that decides the result, so that other options never resume from it."""
+    changed = rules.model_dump(exclude_defaults=True).keys()
+    decisive = rules.model_dump(include=(_FIRST_RULES | changed) - PATIENCE)
+    return f"{run}-{sha256(to_json([decisive, links])).hexdigest()[:16]}.journal"
 
 
 def read_host_config(path: Path) -> HostConfig:

@@ -22,6 +22,8 @@ class Agent:
     Times are seconds on the caller's clock. No agent's time is ever compared with another's.
     """
 
+    _new_rounds = Rounds
+
     def __init__(
         self,
         run: str,
@@ -33,8 +35,8 @@ class Agent:
         self.id = link.id
         self.wake_at = inf
         self.problem: str | None = None
-        self.rounds = Rounds(link, rules, saved)
-        self._run = run
+        self.rounds = self._new_rounds(link, rules, saved)
+        self.run = run
         self._algorithm = rules.algorithm
         self._resumed = saved is not None
         self._lock_step = rules.mode == "sync"
@@ -64,6 +66,10 @@ class Agent:
     @property
     def round(self) -> int:
         return self.rounds.progress.round
+
+    @property
+    def neighbors(self) -> tuple[str, ...]:
+        return tuple(self._neighbors)
 
     @property
     def done(self) -> bool:
@@ -179,6 +185,8 @@ class Agent:
             },
             counters=counters,
             problem=self.problem,
+            y=self.rounds.progress.y,
+            r=self.rounds.intensity,
         )
 
     def _act(self, now: float) -> list[Action]:
@@ -209,13 +217,8 @@ class Agent:
 
     def _complete_round(self, now: float) -> list[Action]:
         finished = self.round
-        samples = {
-            link: sample
-            for link, neighbor in self._neighbors.items()
-            if not neighbor.dropped and (sample := self._sample(neighbor, finished)) is not None
-        }
         try:
-            self.rounds.complete(samples, self._meter.take(), now)
+            self.rounds.complete(self._samples(), self._meter.take(), now)
         except AlgorithmError as error:
             return self._blame_algorithm(error, now)
         # The handshake's wait and resends come from starting at different times, not from loss.
@@ -240,6 +243,14 @@ class Agent:
         actions += self._meter.tune(self.round, self.rounds.intensity, self.done, now)
         self._set_timer(now)
         return actions
+
+    def _samples(self) -> dict[str, Sample]:
+        round = self.round
+        return {
+            link: sample
+            for link, neighbor in self._neighbors.items()
+            if not neighbor.dropped and (sample := self._sample(neighbor, round)) is not None
+        }
 
     def _newest(self, neighbor: Neighbor, round: int) -> Sample | None:
         # Only the first and the closing exchange wait: the last r must match the last y.
@@ -307,7 +318,7 @@ class Agent:
             return f"it heard nothing from {listing(silent)} for {self._timeout_s:g} s"
         return (
             f"it never heard from {listing(silent)} in {self._start_timeout_s:g} s. Check that "
-            f"the neighbour is running in run {quote(self._run)}, and that the broker's ACL lets "
+            f"the neighbour is running in run {quote(self.run)}, and that the broker's ACL lets "
             "it write its state topic and this link read it"
         )
 
@@ -323,7 +334,7 @@ class Agent:
     def _fail(self, culprit: str, cause: str, now: float) -> list[Action]:
         self.problem = f"Link {quote(self.id)} stopped at round {self.round}: {cause}."
         self.wake_at = inf
-        return [State(v=1, run=self._run, link=self.id, round=self.round, y=None, failed=culprit)]
+        return [State(v=1, run=self.run, link=self.id, round=self.round, y=None, failed=culprit)]
 
     def _publish(self, now: float, resend: bool, want: list[str] | None = None) -> State:
         round, _, y, _, _, previous_y = self.rounds.progress
@@ -331,7 +342,7 @@ class Agent:
         self._published_at = now
         standing = self.rounds.standing
         if round and not (resend or want or standing.notes or standing.done):
-            return State(v=1, run=self._run, link=self.id, round=round, y=y)
+            return State(v=1, run=self.run, link=self.id, round=round, y=y)
 
         note_round, note = self.rounds.note_at(round)
         previous = None
@@ -342,7 +353,7 @@ class Agent:
                 previous = Value(round=round - 1, y=previous_y, note_round=since, note=earlier)
         return State(
             v=1,
-            run=self._run,
+            run=self.run,
             link=self.id,
             round=round,
             y=y,

@@ -1,8 +1,8 @@
 """An agent behind its faulty network: the one object that both engines drive."""
 
+import itertools
 from dataclasses import replace
 from heapq import heappop, heappush
-from itertools import count
 from math import inf
 
 from bethemesh.agent.checkpoint import Record
@@ -20,21 +20,29 @@ class Endpoint:
     them has a channel of its own.
     """
 
-    def __init__(
-        self,
+    def __init__(self, agent: Agent, faults: LinkFaults | None, counters: Counters | None) -> None:
+        self.agent = agent
+        self.counters = counters or Counters()
+        self.suffer(faults)
+        self._delayed: list[tuple[float, int, State]] = []
+        self._order = itertools.count()
+
+    @classmethod
+    def of(
+        cls,
         run: str,
         link: LinkConfig,
         rules: Rules,
-        faults: LinkFaults | None = None,
-        saved: Record | None = None,
-        counters: Counters | None = None,
-    ) -> None:
-        self.agent = Agent(run, link, rules, saved, faults.clock_speed if faults else 1.0)
-        self.counters = counters or Counters()
-        self._run = run
-        self._fates = Fates(link.id, faults, self.agent.round) if faults else None
-        self._delayed: list[tuple[float, int, State]] = []
-        self._order = count()
+        faults: LinkFaults | None,
+        saved: Record | None,
+        counters: Counters | None,
+    ) -> "Endpoint":
+        agent = Agent(run, link, rules, saved, faults.clock_speed if faults else 1.0)
+        return cls(agent, faults, counters)
+
+    def suffer(self, faults: LinkFaults | None) -> None:
+        """Let these decide the fate of each message from now on."""
+        self._fates = Fates(self.agent.id, faults, self.agent.round) if faults else None
 
     @property
     def wake_at(self) -> float:
@@ -43,10 +51,10 @@ class Endpoint:
         return self.agent.wake_at
 
     def start(self, now: float) -> list[Action]:
-        return self._count(self.agent.start(now))
+        return self.count(self.agent.start(now))
 
     def set_online(self, online: bool, now: float, outage_s: float = inf) -> list[Action]:
-        return self._count(self.agent.set_online(online, now, outage_s))
+        return self.count(self.agent.set_online(online, now, outage_s))
 
     def status(self, now: float, pid: int | None = None) -> Status:
         return self.agent.status(now, replace(self.counters), pid)
@@ -65,7 +73,7 @@ class Endpoint:
         for delay_s, damage in copies:
             arrived: State | None = state
             if damage is not None:
-                arrived = decode(State, flip_bit(encode(state), damage), self._run, state.link)
+                arrived = decode(State, flip_bit(encode(state), damage), state.run, state.link)
             if arrived is None:
                 self.counters.rejected += 1
             elif delay_s > 0:
@@ -76,11 +84,11 @@ class Endpoint:
 
     def read(self, reading: Reading | None, now: float) -> list[Action]:
         """Take a reading of the emulated air. As the link's own radio, it suffers no faults."""
-        return self._count(self.agent.on_reading(reading, now)) if reading else []
+        return self.count(self.agent.on_reading(reading, now)) if reading else []
 
     def on_timer(self, now: float) -> list[Action]:
         # The agent's own timer goes first, because that is how it learns that it overslept.
-        actions = self._count(self.agent.on_timer(now)) if self.agent.wake_at <= now else []
+        actions = self.count(self.agent.on_timer(now)) if self.agent.wake_at <= now else []
         while self._delayed and self._delayed[0][0] <= now:
             actions += self._deliver(heappop(self._delayed)[2], now)
         return actions
@@ -88,11 +96,14 @@ class Endpoint:
     def _deliver(self, state: State, now: float) -> list[Action]:
         self.counters.received += 1
         actions = self.agent.on_message(state, now)
-        return actions and self._count(actions)
+        return actions and self.count(actions)
 
-    def _count(self, actions: list[Action]) -> list[Action]:
+    def count(self, actions: list[Action]) -> list[Action]:
+        """Count the states among an agent's actions, and return the actions."""
         for action in actions:
             if isinstance(action, State):
                 self.counters.sent += 1
-                self.counters.resent += action.attempt > 0 and not action.done
+                # A heartbeat also counts its attempts, but does not name the algorithm.
+                if action.attempt and action.algorithm and not action.done:
+                    self.counters.resent += 1
         return actions

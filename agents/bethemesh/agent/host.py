@@ -13,15 +13,16 @@ from bethemesh.agent.config import HostConfig
 from bethemesh.agent.core import Action
 from bethemesh.agent.endpoint import Endpoint
 from bethemesh.agent.gate import Gate, Ruling
-from bethemesh.agent.journal import Journal
+from bethemesh.agent.journal import Contents, Journal
 from bethemesh.agent.observer import Observer
 from bethemesh.agent.outbox import Outbox, SpareRoundOutbox
 from bethemesh.agent.recovery import recover
 from bethemesh.errors import RunError, quote
 from bethemesh.protocol.air import Reading, Setting
 from bethemesh.protocol.messages import Ack, State, Status, Will, decode, encode
+from bethemesh.protocol.settings import LinkConfig
 from bethemesh.protocol.topics import topic
-from bethemesh.transport.connection import Identity, Received
+from bethemesh.transport.connection import Filters, Identity, Received
 from bethemesh.transport.session import Session
 
 T = TypeVar("T")
@@ -35,12 +36,15 @@ _BEHIND = (
 class Host:
     """With `fresh`, the agents start from nothing although they have a journal."""
 
+    _report_qos = 1
+
     def __init__(
         self, config: HostConfig, observer: Observer | None = None, fresh: bool = False
     ) -> None:
         self._config = config
         self._observer = observer or Observer()
-        self._journal = Journal(config.journal_path, durable=not config.is_launched)
+        is_durable = config.rules.serve or not config.is_launched
+        self._journal = Journal(config.journal_path, is_durable)
         header, found = recover(config, fresh)
         self._life, self._zero = header.life, header.monotonic
         self._strict = config.is_strict
@@ -53,34 +57,20 @@ class Host:
         self._control_topics = {topic(run, "control", link.id): link.id for link in config.links}
         self._air_topics = {topic(run, "air", k.id): k.id for k in config.links if config.rules.air}
         self._listeners: dict[str, tuple[str, list[Endpoint]]] = {}
+        self._heeded: dict[str, tuple[str, ...]] = {}
+        """The neighbours for which each link is among the listeners."""
         for link in config.links:
-            own = found.links.get(link.id)
-            self.endpoints[link.id] = endpoint = Endpoint(
-                run,
-                link,
-                config.rules,
-                config.faults.get(link.id),
-                own.last if own else None,
-                own.counters if own else None,
-            )
-            partners = found.partners.setdefault(link.id, {})
-            self._gates[link.id] = Gate(config, link, endpoint.agent, header.life, partners)
-            outbox = (SpareRoundOutbox if config.spare_round else Outbox)(run, link.id)
-            self._outboxes[link.id] = outbox
-            if own:
-                outbox.rows.extend(own.rows)
-                outbox.events.extend(own.events)
-            for other in link.neighbors:
-                self._listeners.setdefault(topic(run, "state", other), (other, []))[1].append(
-                    endpoint
-                )
+            self._add(link, found)
+            if own := found.links.get(link.id):
+                self._outboxes[link.id].rows.extend(own.rows)
+                self._outboxes[link.id].events.extend(own.events)
         self._journal.begin(header, found, self._outboxes)
 
         first = config.links[0].id
         will = Will(v=1, run=run, link=first, links=list(self.endpoints))
         identity = Identity(
             config.client_id,
-            [(name, 0) for name in (*self._listeners, *self._control_topics, *self._air_topics)],
+            self._subscriptions(),
             (topic(run, "will", first), encode(will)),
             config.first_node,
         )
@@ -123,9 +113,8 @@ class Host:
 
     async def run(self) -> None:
         """Return when the run is over for this process; raise RunError if it cannot finish."""
-        rules = self._config.rules
         try:
-            await self._session.run(self._over, rules.start_timeout_s, rules.outage_s)
+            await self._stay_connected()
         finally:
             if self._timer is not None:
                 self._timer.cancel()
@@ -138,6 +127,31 @@ class Host:
         endpoint, now = self.endpoints[link], self._now()
         self._actions.append((endpoint, endpoint.agent.on_radio_news(news, now)))
         self._carry_out(now)
+
+    async def _stay_connected(self) -> None:
+        rules = self._config.rules
+        await self._session.run(self._over, rules.start_timeout_s, rules.outage_s)
+
+    def _add(self, link: LinkConfig, found: Contents) -> None:
+        config, own = self._config, found.links.get(link.id)
+        saved, counters = (own.last, own.counters) if own else (None, None)
+        self.endpoints[link.id] = endpoint = Endpoint.of(
+            config.run, link, config.rules, config.faults.get(link.id), saved, counters
+        )
+        partners = found.partners.setdefault(link.id, {})
+        self._gates[link.id] = Gate(config, link, endpoint.agent, self._life, partners)
+        outbox = SpareRoundOutbox if config.spare_round else Outbox
+        self._outboxes[link.id] = outbox(config.run, link.id)
+
+    def _subscriptions(self) -> Filters:
+        """Work out who listens to whom, and return what the broker must send us."""
+        self._heeded = {link: each.agent.neighbors for link, each in self.endpoints.items()}
+        self._listeners = {}
+        for link, neighbors in self._heeded.items():
+            for other in neighbors:
+                name = topic(self._config.run, "state", other)
+                self._listeners.setdefault(name, (other, []))[1].append(self.endpoints[link])
+        return [(name, 0) for name in (*self._listeners, *self._control_topics, *self._air_topics)]
 
     def _now(self) -> float:
         return time.monotonic() - self._zero
@@ -165,21 +179,25 @@ class Host:
                 for endpoint in endpoints:
                     if state is None or self._lets_in(endpoint, state, now):
                         self._actions.append((endpoint, endpoint.receive(state, now)))
-            elif (link := self._control_topics.get(name)) is not None:
-                self._on_ack(decode(Ack, payload, run, link), now)
-            elif (link := self._air_topics.get(name)) is not None:
-                endpoint, reading = self.endpoints[link], decode(Reading, payload, run, link)
-                self._actions.append((endpoint, endpoint.read(reading, now)))
+            else:
+                self._on_other(name, payload, now)
         # Neighbours can be a round ahead, and then one write and one send serve two rounds.
         for endpoint in {endpoint: None for endpoint, actions in self._actions if actions}:
             if endpoint.wake_at <= now:
                 self._actions.append((endpoint, endpoint.on_timer(now)))
         self._carry_out(now)
 
+    def _on_other(self, name: str, payload: bytes, now: float) -> None:
+        if (link := self._control_topics.get(name)) is not None:
+            self._on_ack(decode(Ack, payload, self._config.run, link), now)
+        elif (link := self._air_topics.get(name)) is not None:
+            reading = decode(Reading, payload, self._config.run, link)
+            self._actions.append((self.endpoints[link], self.endpoints[link].read(reading, now)))
+
     def _lets_in(self, endpoint: Endpoint, state: State, now: float) -> bool:
         link = endpoint.agent.id
-        gate = self._gates[link]
-        if (ruling := gate.judge(state)) is Ruling.ADMIT:
+        gate = self._gates.get(link)
+        if gate is None or (ruling := gate.judge(state)) is Ruling.ADMIT:
             return True
         if ruling is Ruling.ADOPT:
             self._journal.add_partner(link, state.link, state.life)
@@ -260,7 +278,8 @@ class Host:
             return
         for state in states:
             self._observer.entering(state.link, state.round)
-            payload = encode(self._gates[state.link].stamp(state))
+            gate = self._gates.get(state.link)
+            payload = encode(gate.stamp(state) if gate else state)
             self._session.publish(self._state_topics[state.link], payload)
             if state.done or state.failed is not None:
                 self._conclude(state.link, now)
@@ -290,8 +309,9 @@ class Host:
     def _report(self, links: Iterable[str], now: float) -> None:
         for link in links if self._session.online else ():
             status = self.endpoints[link].status(now, os.getpid())
-            payload = self._outboxes[link].report(status, self._gates[link].mark)
-            self._session.publish(topic(self._config.run, "trace", link), payload, qos=1)
+            gate = self._gates.get(link)
+            payload = self._outboxes[link].report(status, gate.mark if gate else None)
+            self._session.publish(topic(self._config.run, "trace", link), payload, self._report_qos)
 
     def _leave_if_free(self, now: float) -> None:
         if not all(endpoint.agent.released for endpoint in self.endpoints.values()):

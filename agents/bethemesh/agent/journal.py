@@ -169,6 +169,9 @@ class Journal:
     def add(self, link: str, record: Record, counters: Counters) -> None:
         last = self._last.get(link)
         standing = None if last and last[0].standing is record.standing else record.standing
+        if standing and last and standing.order != last[0].standing.order:
+            # An order is acknowledged only once a power cut cannot undo it.
+            self.compact_soon()
         self._last[link] = (record, counters)
         self._pending.append(
             _line(link, record.progress, standing, record.row, record.events, counters)
@@ -177,6 +180,10 @@ class Journal:
     def add_partner(self, link: str, neighbor: str, life: str) -> None:
         """Note an entry that has been added to the partners that `begin` was given."""
         self._pending.append(_partner_line(link, neighbor, life))
+
+    def compact_soon(self) -> None:
+        """Have the next `flush` start a new file."""
+        self._limit = -1
 
     def flush(self, boxes: Mapping[str, Outbox]) -> None:
         if self._size > self._limit:

@@ -27,7 +27,7 @@ class Neighbor:
         "quiet_since",
     )
 
-    def __init__(self, known: bool, dropped: bool) -> None:
+    def __init__(self, known: bool, dropped: bool, now: float = 0.0) -> None:
         self.known = known
         """Whether it has ever been there, in this life of the agent or an earlier one."""
         self.dropped = dropped
@@ -35,7 +35,7 @@ class Neighbor:
         self.lacks_note = False
         self.newest: Sample | None = None
         self.heard_at = 0.0
-        self.quiet_since = 0.0
+        self.quiet_since = now
         """Like `heard_at`, but not counting the time in which we could not have heard."""
         self._held: dict[int, Sample] = {}
         self._notes: dict[int, Note] = {}
@@ -47,6 +47,11 @@ class Neighbor:
             self._keep(state.previous, own_round)
         if self._keep(state, own_round) and state.done:
             self.done = True
+
+    def forget(self) -> Sample | None:
+        """Drop all that it has said, and return the newest of that."""
+        newest, self.newest, self._held, self._notes = self.newest, None, {}, {}
+        return newest
 
     def sample_for(self, round: int) -> Sample | None:
         """Return the value to use in this round of lock step, or None if it is still to come."""

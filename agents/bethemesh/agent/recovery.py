@@ -28,7 +28,7 @@ def recover(config: HostConfig, fresh: bool) -> tuple[Header, Contents]:
             "the rounds before that" if found.links else "nothing",
         )
     if found.header is None or not found.links:
-        if not (fresh or config.is_launched):
+        if not (fresh or config.is_launched or config.rules.serve):
             _warn_of_other_journals(config)
         life = secrets.token_hex(4)
         now = max(0.0, time.time() - config.epoch) if config.epoch else 0.0
@@ -52,7 +52,8 @@ def recover(config: HostConfig, fresh: bool) -> tuple[Header, Contents]:
 
 def _time_of_resuming(config: HostConfig, header: Header, last_s: float) -> float:
     rules = config.rules
-    longest_stop_s = inf if config.is_launched else rules.timeout_s + rules.start_timeout_s
+    may_stop_long = config.is_launched or rules.serve
+    longest_stop_s = inf if may_stop_long else rules.timeout_s + rules.start_timeout_s
     now = header.elapsed_s(last_s, longest_stop_s)
     if abs(step_s := time.time() - header.epoch - now) > _NOTABLE_STEP_S:
         log.info(

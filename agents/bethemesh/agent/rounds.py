@@ -55,6 +55,20 @@ def make_rule(rules: Rules, link: str, rate: float | None, weight: float) -> Alg
     return Corrected(rule) if rules.feedback and algorithm.corrected else rule
 
 
+def on_air(
+    samples: Mapping[str, Sample], round: int
+) -> tuple[dict[str, float], dict[str, Note], list[int]]:
+    """Return the values and notes of the neighbours that transmit, and how old each is."""
+    rates, notes, lags = {}, {}, []
+    for link, (said, value, note) in samples.items():
+        if value is not None:
+            rates[link] = value
+            lags.append(round - said)
+            if note is not None:
+                notes[link] = note
+    return rates, notes, lags
+
+
 class Rounds:
     def __init__(self, link: LinkConfig, rules: Rules, saved: Record | None) -> None:
         self._link = link
@@ -92,13 +106,7 @@ class Rounds:
         if y is None:
             self._row = Row(round, round_time(now), None, None, "", False)
         else:
-            rates, notes, lags = {}, {}, []
-            for link, (said, value, note) in samples.items():
-                if value is not None:
-                    rates[link] = value
-                    lags.append(round - said)
-                    if note is not None:
-                        notes[link] = note
+            rates, notes, lags = on_air(samples, round)
             # What a radio got before it was first set says nothing about our r.
             airtime, idle = measured if measured and step > 1 else (None, False)
             update = self._update(View(step, y, r, memory, rates, notes, airtime, idle))
@@ -228,12 +236,12 @@ class Rounds:
             elif change.action == "join":
                 self._go_on_air(now)
             else:
-                self._retune(change)
+                self._retune(change.action, change.value)
         if changes and self.progress.y is None and not self._returns_after(round):
             self.amend(done=True)
 
-    def _retune(self, change: Change) -> None:
-        self.amend(**{change.action.removeprefix("set-"): change.value})
+    def _retune(self, action: str, value: float | None) -> None:
+        self.amend(**{action.removeprefix("set-"): value})
         self._rule = make_rule(self._rules, self._link.id, self.standing.rate, self.standing.weight)
         if self._rule.goal == "rates" and self.progress.y is not None:
             self.progress = self.progress._replace(y=self._start()[0])

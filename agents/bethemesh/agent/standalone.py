@@ -43,6 +43,8 @@ class _Narrator(Observer):
 
     def reconnected(self) -> None:
         log.info("Regained the broker at %s.", self.host.broker_url)
+        if self._config.rules.serve:
+            self._warned.clear()
 
     def progress(self, round: int) -> None:
         self._waiting.update(self.host.statuses())
@@ -63,6 +65,15 @@ class _Narrator(Observer):
                 log.warning("The rates of %s cannot be carried together.", listing(overloaded))
 
 
+def host_of(config: HostConfig, observer: Observer, fresh: bool = False) -> Host:
+    if config.rules.serve:
+        # Imported here, to spare the memory of agents that have a last round.
+        from bethemesh.agent.served.host import ServedHost
+
+        return ServedHost(config, observer)
+    return Host(config, observer, fresh)
+
+
 def serve(config: HostConfig, entering: Entering | None = None, fresh: bool = False) -> None:
     """Run until the links are done, logging to standard error.
 
@@ -74,7 +85,7 @@ def serve(config: HostConfig, entering: Entering | None = None, fresh: bool = Fa
 
 async def _serve(config: HostConfig, entering: Entering | None, fresh: bool) -> None:
     narrator = _Narrator(config, entering)
-    narrator.host = host = Host(config, narrator, fresh)
+    narrator.host = host = host_of(config, narrator, fresh)
     running = asyncio.create_task(host.run())
     stopped = asyncio.Event()
 
@@ -88,6 +99,9 @@ async def _serve(config: HostConfig, entering: Entering | None, fresh: bool) -> 
     kept = f"Its trace is kept in {config.journal_path}"
     if not running.cancelled():
         running.result()
+    elif config.rules.serve:
+        log.info("Stopped. The agent resumes from %s.", config.journal_path)
+        return
     elif not all(endpoint.agent.done for endpoint in host.endpoints.values()):
         raise RunError(f"The agent was stopped early. {kept}, and the same command resumes.")
     if disputes := host.disputes():

@@ -6,11 +6,12 @@ schedules gives every link one unit of airtime. That is a linear programme over 
 
 import heapq
 import time
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from bethemesh.analysis.arrays import Flags
+from bethemesh.analysis.arrays import Flags, Floats
 from bethemesh.analysis.elimination import Tables
 from bethemesh.analysis.schedules import ScheduleSearch, connected_parts
 from bethemesh.errors import InputError
@@ -40,6 +41,28 @@ def symmetric_capacity(topology: Topology, *, time_limit_s: float = 20.0) -> flo
     return simple if abs(simple * high - 1) < 1e-9 else 1 / high
 
 
+def overcommitted(
+    topology: Topology, rates: Sequence[float], *, time_limit_s: float = 5.0
+) -> tuple[list[str], float] | None:
+    """Return links whose rates no mix of schedules can give, and the time that they would take.
+
+    None means that no such links were found in time.
+    """
+    deadline, wanted = time.monotonic() + time_limit_s, dict(zip(topology.ids, rates, strict=True))
+    crowded = [
+        k.id for k in topology.links if sum(map(wanted.__getitem__, (k.id, *k.neighbors))) > 1
+    ]
+    for part in connected_parts(topology.only(crowded)):
+        colors, demands = np.array(_coloring(part)), np.array([wanted[k] for k in part.ids])
+        schedules = [colors == color for color in range(colors.max() + 1)]
+        if sum(demands[schedule].max() for schedule in schedules) > 1:
+            search = ScheduleSearch(part, deadline)
+            low, _, prices = _over_schedules(search, schedules, demands, 1.0, deadline)
+            if low > 1 + _TOLERANCE:
+                return [part.ids[k] for k in np.flatnonzero(prices > _TOLERANCE)], low
+    return None
+
+
 def _crowded_core(topology: Topology, frame: float) -> Topology:
     """Drop each link that finds a free unit in `frame`, whatever its neighbours are given."""
     degrees = [len(row) for row in topology.adjacency]
@@ -65,7 +88,7 @@ def _frame_length(part: Topology, low: float, deadline: float) -> tuple[float, f
         exact = _over_tables(search.model.tables, len(part), deadline)
         return (low, high) if exact is None else (max(low, exact), max(low, exact))
     schedules = [colors == color for color in range(int(high))]
-    return _over_schedules(search, schedules, low, deadline)
+    return _over_schedules(search, schedules, np.ones(len(part)), low, deadline)[:2]
 
 
 def _coloring(topology: Topology) -> list[int]:
@@ -118,18 +141,22 @@ def _over_tables(tables: Tables, count: int, deadline: float) -> float | None:
 
 
 def _over_schedules(
-    search: ScheduleSearch, schedules: list[Flags], low: float, deadline: float
-) -> tuple[float, float]:
-    """Return bounds on χ by column generation, starting from schedules that cover every link."""
+    search: ScheduleSearch, schedules: list[Flags], demands: Floats, low: float, deadline: float
+) -> tuple[float, float, Floats]:
+    """Return bounds on the time that gives each link its demand, and prices that prove the lower.
+
+    This is column generation, starting from schedules that cover every link.
+    """
     from scipy.optimize import linprog
     from scipy.sparse import csc_array
 
     random = np.random.default_rng(0)
     count, high = len(schedules[0]), float(len(schedules))
+    proof = np.zeros(count)
     while high > low * (1 + _TOLERANCE) and (left := deadline - time.monotonic()) > 0:
         cover = csc_array(np.transpose(schedules), dtype=float)
         solved = linprog(  # type: ignore[call-overload]
-            np.ones(len(schedules)), A_ub=-cover, b_ub=-np.ones(count), options={"time_limit": left}
+            np.ones(len(schedules)), A_ub=-cover, b_ub=-demands, options={"time_limit": left}
         )
         if not solved.success:
             break
@@ -145,6 +172,7 @@ def _over_schedules(
         schedules += fresh.values()
         if search.model or not fresh:
             schedule, bound = search.heaviest(prices, deadline)
-            low = max(low, prices.sum() / bound)
+            if (proven := (prices * demands).sum() / bound) > low:
+                low, proof = proven, prices
             schedules.append(schedule)
-    return low, max(low, high)
+    return low, max(low, high), proof

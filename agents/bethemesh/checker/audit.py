@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bethemesh.algorithms.registry import BASELINES, find_algorithm
+from bethemesh.checker import served
 from bethemesh.checker.central import check_lock_step
 from bethemesh.checker.evidence import Evidence, Judgement, Verdict, mismatch
-from bethemesh.checker.replay import check_updates
+from bethemesh.checker.replay import Replay, check_updates
+from bethemesh.checker.served_evidence import ServedEvidence
 from bethemesh.errors import InputError, quote
 from bethemesh.runfolder.folder import RunFolder
 
@@ -24,21 +26,31 @@ def audit(folder: RunFolder, budget: int | None = None, trust: bool = False) -> 
 
     A folder may come from anyone, so a `module:Class` that it names is imported only with `trust`.
     """
-    return check_evidence(Evidence(folder), budget, trust)
+    return check_evidence(evidence_of(folder), budget, trust)
+
+
+def evidence_of(folder: RunFolder) -> Evidence:
+    return ServedEvidence(folder) if folder.settings.serve else Evidence(folder)
 
 
 def check_evidence(
     evidence: Evidence, budget: int | None = None, trust: bool = False
 ) -> list[Check]:
     """Like `audit`, for a caller that needs the trace too and would not read it twice."""
+    if isinstance(evidence, ServedEvidence):
+        neighbors, gaps = served.check_neighbors(evidence), served.check_gaps(evidence)
+        replay: Replay = served.ServedReplay(evidence)
+    else:
+        neighbors, gaps = _check_neighbors(evidence), _check_gaps(evidence)
+        replay = Replay(evidence)
     if obstacle := _obstacle(evidence.settings.algorithm, trust):
         updates = central = obstacle
     else:
-        updates, central = check_updates(evidence, budget), check_lock_step(evidence, budget)
+        updates, central = check_updates(replay, budget), check_lock_step(evidence, budget)
     return [
-        Check("Agents heard only neighbours", *_check_neighbors(evidence)),
+        Check("Agents heard only neighbours", *neighbors),
         Check("Each update follows from what its agent had", *updates),
-        Check("The trace has no gaps", *_check_gaps(evidence)),
+        Check("The trace has no gaps", *gaps),
         Check("Lock step equals a centralised computation", *central),
         Check("The result is the trace's last round", *_check_result(evidence)),
     ]
@@ -116,15 +128,12 @@ def _check_result(evidence: Evidence) -> Judgement:
         return "unknown", "The run wrote no result."
     if [link.id for link in result.links] != list(evidence.topology.ids):
         return "invalid", "Its links are not those of the topology."
-    trace = evidence.trace
-    for place, link in enumerate(result.links):
-        present = np.flatnonzero(trace.copies[:, place])
+    for link in result.links:
         if link.y is None or link.r is None:
             continue
-        if not len(present):
+        if (last := evidence.last_values(link.id)) is None:
             return "invalid", f"Link {quote(link.id)} has a result but no trace."
-        round = int(present[-1])
-        for name, column, stated in (("y", trace.y, link.y), ("r", trace.r, link.r)):
-            if column[round, place] != stated:
-                return mismatch(link.id, round, name, column.item(round, place), stated)
+        for name, found, stated in zip("yr", last[1:], (link.y, link.r), strict=True):
+            if found != stated:
+                return mismatch(link.id, last[0], name, found, stated)
     return "valid", "Its y and r match, bit for bit."

@@ -2,9 +2,10 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import isnan
+from math import isnan, nan
 from typing import Any, Literal
 
 from bethemesh.errors import InputError, quote
@@ -32,23 +33,34 @@ class Timeline:
         return self.values[bisect_right(self.rounds, round) - 1]
 
 
+def has_detail(event: Event) -> bool:
+    return isinstance(event.detail, _DETAILS.get(event.kind, object))
+
+
 class Evidence:
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
         self.settings = folder.settings
         self.topology = folder.topology
-        self.trace = load_trace(folder)
+        self._read_trace()
         self.events = folder.events()
-        self.lags = self.trace.lags
         self._by_link: dict[tuple[str | None, str], list[Event]] = defaultdict(list)
         for event in self.events:
-            is_known = event.link is None or event.link in self.topology.index
-            if not is_known or not isinstance(event.detail, _DETAILS.get(event.kind, object)):
+            if not self._makes_sense(event):
                 raise InputError(
                     f"{folder.events_path} is damaged: the {quote(event.kind)} event of round "
                     f"{event.round} makes no sense."
                 )
             self._by_link[event.link, event.kind].append(event)
+
+    def _read_trace(self) -> None:
+        self.trace = load_trace(self.folder)
+        self.lags = self.trace.lags
+        self.links: Sequence[str] = self.topology.ids
+
+    def _makes_sense(self, event: Event) -> bool:
+        is_known = event.link is None or event.link in self.topology.index
+        return is_known and has_detail(event)
 
     def rounds_of(self, link: str, kind: str) -> list[int]:
         return [event.round for event in self._by_link[link, kind]]
@@ -69,6 +81,21 @@ class Evidence:
             link, "set-weight", self.topology.links[self.topology.index[link]].weight
         )
 
+    def said(self, link: str, round: int) -> float | None:
+        """Return a link's y in a round: None if the trace lacks that round, NaN if it had no y."""
+        trace, place = self.trace, self.topology.index[link]
+        if round >= len(trace.y) or (round >= 0 and not trace.copies[round, place]):
+            return None
+        return trace.y.item(round, place) if round >= 0 else nan
+
+    def last_values(self, link: str) -> tuple[int, float | None, float | None] | None:
+        """Return the round, y and r of a link's last row."""
+        trace, place = self.trace, self.topology.index[link]
+        if not len(present := trace.copies[:, place].nonzero()[0]):
+            return None
+        round = int(present[-1])
+        return round, trace.y.item(round, place), trace.r.item(round, place)
+
     def measured(self, link: str, round: int) -> tuple[float | None, bool]:
         """Return the airtime that a link's update saw, and whether the link was idle."""
         airtime = self.trace.airtime.item(round, self.topology.index[link])
@@ -78,13 +105,13 @@ class Evidence:
 
     @cached_property
     def _backlogs(self) -> dict[str, Timeline]:
-        return {link: self.timeline(link, "backlog", True) for link in self.topology.ids}
+        return {link: self.timeline(link, "backlog", True) for link in self.links}
 
     def has(self, *kinds: str) -> bool:
         return any(event.kind in kinds for event in self.events)
 
 
-def mismatch(link: str, round: int, name: str, found: float, expected: float) -> Judgement:
+def mismatch(link: str, round: int, name: str, found: float | None, expected: float) -> Judgement:
     return (
         "invalid",
         f"Link {quote(link)} has {name} = {found!r} in round {round}, not {expected!r}.",

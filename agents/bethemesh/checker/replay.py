@@ -16,13 +16,12 @@ class _ViolationError(Exception):
         self.judgement = judgement
 
 
-def check_updates(evidence: Evidence, budget: int | None) -> Judgement:
+def check_updates(replay: "Replay", budget: int | None) -> Judgement:
     """Replay every link, or evenly spread links if that would pass `budget` updates."""
-    total = int(np.isfinite(evidence.trace.y).sum())
+    total = replay.count_updates()
     stride = max(1, ceil(total / budget)) if budget else 1
-    replay = _Replay(evidence)
     try:
-        checked = sum(replay.link(link) for link in evidence.topology.ids[::stride])
+        checked = sum(replay.link(link) for link in replay.links[::stride])
     except _ViolationError as violation:
         return violation.judgement
     if stride > 1:
@@ -38,12 +37,14 @@ def check_updates(evidence: Evidence, budget: int | None) -> Judgement:
     return "valid", f"All {total:,} updates were recomputed."
 
 
-class _Replay:
+class Replay:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence = evidence
-        self._notes = {
-            link: evidence.timeline(link, "note", None) for link in evidence.topology.ids
-        }
+        self.links = evidence.links
+        self._notes = {link: evidence.timeline(link, "note", None) for link in self.links}
+
+    def count_updates(self) -> int:
+        return int(np.isfinite(self._evidence.trace.y).sum())
 
     def link(self, link: str) -> int:
         """Return how many of the link's updates could be recomputed."""
@@ -90,21 +91,21 @@ class _Replay:
         self, link: str, round: int, heard: list[str]
     ) -> tuple[dict[str, float], dict[str, Note]] | None:
         """Return the neighbours' values and notes from their own traces, if those have them."""
-        trace, index = self._evidence.trace, self._evidence.topology.index
         text = self._evidence.lags.get((link, round))
         try:
             lags = [int(lag) for lag in text.split()] if text else [0] * len(heard)
             sources = [
-                (other, round - lag, index[other]) for other, lag in zip(heard, lags, strict=True)
+                (other, round - lag, self._evidence.said(other, round - lag))
+                for other, lag in zip(heard, lags, strict=True)
             ]
         except (ValueError, KeyError, TypeError):
             detail = f"The lags of link {quote(link)} in round {round} do not match whom it heard."
             raise _ViolationError(("invalid", detail)) from None
         rates, notes = {}, {}
-        for other, said, place in sources:
-            if said >= len(trace.y) or (said >= 0 and not trace.copies[said, place]):
+        for other, said, value in sources:
+            if value is None:
                 return None
-            if said < 0 or isnan(value := trace.y.item(said, place)):
+            if isnan(value):
                 detail = f"In round {round}, link {quote(link)} used a value of {quote(other)}"
                 raise _ViolationError(("invalid", f"{detail} that was never sent."))
             rates[other] = value

@@ -10,6 +10,7 @@ from bethemesh import __version__
 from bethemesh.cli import (
     agent,
     audit,
+    change,
     compare,
     coordinator,
     deploy,
@@ -17,6 +18,7 @@ from bethemesh.cli import (
     report,
     reproduce,
     run,
+    serve,
     status,
     sweep,
     topology,
@@ -60,9 +62,12 @@ for _command in (
     reproduce.reproduce,
     agent.agent,
     coordinator.coordinator,
+    serve.serve,
     status.status,
 ):
     app.command()(_command)
+app.command("set")(change.set_link)
+app.command()(change.apply)
 app.add_typer(deploy.app, name="deploy")
 
 

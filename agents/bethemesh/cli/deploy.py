@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option, Typer
 
 from bethemesh.cli.network import NetworkOptions
-from bethemesh.cli.options import OutOption, RadioOption, RunOptions, flatten, given
+from bethemesh.cli.options import (
+    HistoryOption,
+    OutOption,
+    RadioOption,
+    RunOptions,
+    SharingOption,
+    flatten,
+    given,
+)
 from bethemesh.errors import InputError, links_named
 
 if TYPE_CHECKING:
@@ -16,7 +24,9 @@ if TYPE_CHECKING:
 
 app = Typer(no_args_is_help=True, help="Write what runs a network in containers or on a testbed.")
 
-SharingOption = Annotated[int, Option(metavar="K", help="Host K agents in each process.")]
+ServeFlag = Annotated[
+    bool, Option("--serve", help="Keep the network up until it is stopped, and let it be changed.")
+]
 
 
 @app.command()
@@ -25,6 +35,8 @@ def compose(
     network: NetworkOptions,
     options: RunOptions,
     links_per_process: SharingOption = 1,
+    serve: ServeFlag = False,
+    history: HistoryOption = None,
     out: OutOption = None,
 ) -> None:
     """Write a Compose project with a container for each link.
@@ -34,11 +46,13 @@ def compose(
     from bethemesh.deploy.writers.compose import WATCHABLE_PERIOD_S, write_project
     from bethemesh.runfolder.folder import new_run_id
 
-    pace = {"period": WATCHABLE_PERIOD_S} if options.mode == "sync" else {}
-    plan = _plan(network, options, links_per_process=links_per_process, **pace)
+    pace = {"period": WATCHABLE_PERIOD_S} if options.mode != "async" and not serve else {}
+    plan = _plan(network, options, serve, history, links_per_process=links_per_process, **pace)
     folder = out or Path("runs", f"compose-{new_run_id()}")
     write_project(plan, folder)
-    print(f"Start it: cd {shlex.quote(str(folder))} && docker-compose up")
+    print(f"Start it: cd {shlex.quote(str(folder))} && docker-compose up{' -d' * serve}")
+    if serve:
+        print(f"Watch it: bethemesh status {shlex.quote(str(folder))}")
 
 
 @app.command()
@@ -51,6 +65,8 @@ def pi(
     ],
     options: RunOptions,
     links_per_process: SharingOption = 1,
+    serve: ServeFlag = False,
+    history: HistoryOption = None,
     radio: RadioOption = None,
     port: Annotated[int, Option(metavar="N", min=1024, max=65535, help="The broker's.")] = 8883,
     broker: Annotated[
@@ -72,7 +88,9 @@ def pi(
     from bethemesh.protocol.broker import Broker
     from bethemesh.runfolder.folder import new_run_id
 
-    plan = _plan(network, options, links_per_process=links_per_process, on_radios=True)
+    plan = _plan(
+        network, options, serve, history, links_per_process=links_per_process, on_radios=True
+    )
     run = new_run_id()
     if (cluster := Broker.from_option(broker or (), ca_file=ca_file)) is None and ca_file:
         raise InputError("--ca-file is for your own --broker. Otherwise a bundle makes its own CA.")
@@ -90,7 +108,7 @@ def pi(
         print(f"First load the users and the ACL in {folder / 'broker'} into your broker.")
     print(f"Start it: {shlex.join(playbook)}")
     print(f"Watch it: bethemesh status {shlex.quote(str(folder))}")
-    if not cluster:
+    if not (cluster or serve):
         print(f"Run another on it: bethemesh run TOPOLOGY --testbed {shlex.quote(str(folder))}")
 
 
@@ -105,12 +123,21 @@ def coordinator(config: Path, in_container: bool = False) -> None:
     coordinate(config, in_container, partial(show_result, as_json=False, command=command))
 
 
-def _plan(network: NetworkOptions, options: RunOptions, **defaults: Any) -> "Plan":
+def _plan(
+    network: NetworkOptions,
+    options: RunOptions,
+    serve: bool,
+    history: float | None,
+    **defaults: Any,
+) -> "Plan":
     from bethemesh.cli.console import warn
     from bethemesh.cli.summary import show_network
     from bethemesh.deploy.deployment import plan_deployment
 
-    plan = plan_deployment(network.load(options.seed), **(defaults | given(options)))
+    if history is not None and not serve:
+        raise InputError("--history is for --serve. A run with an end keeps its whole trace.")
+    chosen: dict[str, Any] = defaults | given(options) | {"serve": serve, "history": history}
+    plan = plan_deployment(network.load(options.seed), **chosen)
     show_network(plan.topology)
     for warning in plan.warnings:
         warn(warning)

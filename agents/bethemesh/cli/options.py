@@ -32,6 +32,14 @@ RadioOption = Annotated[
         help="What a link sets r on: hostapd:INTERFACE, file:PATH or module:Class.",
     ),
 ]
+SharingOption = Annotated[int, Option(metavar="K", help="Host K agents in each process.")]
+BrokersOption = Annotated[
+    int, Option(metavar="N", help="Make the embedded broker a cluster of 3 or 5 nodes.")
+]
+HistoryOption = Annotated[
+    float | None,
+    Option(metavar="MB", help="Thin a served network's trace at this size. [default: 32]"),
+]
 AlgorithmOption = Annotated[
     str,
     Option(
@@ -67,8 +75,12 @@ class RuleOptions:
         None
     )
     mode: Annotated[
-        str, Option(metavar="sync|async", help="Lock step with neighbours, or own clocks.")
-    ] = "sync"
+        str | None,
+        Option(
+            metavar="sync|async",
+            help="Lock step with neighbours, or own clocks. [default: sync; served, async]",
+        ),
+    ] = None
     period: Annotated[
         float | None,
         Option(metavar="SECONDS", help="Least time a round. [default: 0 in sync, 0.02 in async]"),
@@ -77,7 +89,8 @@ class RuleOptions:
         float | None,
         Option(
             metavar="SECONDS",
-            help="How long a neighbour may stay silent. [default: 30 in sync, 2 in async]",
+            help="How long a neighbour may stay silent. [default: 30 in sync, 2 in async, "
+            "10 served]",
         ),
     ] = None
     on_silence: Annotated[

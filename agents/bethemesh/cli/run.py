@@ -8,11 +8,13 @@ from typer import Exit, Option
 from bethemesh.cli.network import NetworkOptions
 from bethemesh.cli.options import (
     BrokerOptions,
+    BrokersOption,
     ClientOption,
     JsonFlag,
     OutOption,
     PageOptions,
     RunOptions,
+    SharingOption,
     TestbedOption,
     flatten,
     given,
@@ -29,13 +31,9 @@ def run(
     engine: Annotated[
         str, Option(metavar="mqtt|sim", help="Real processes and a broker, or virtual time.")
     ] = "mqtt",
-    links_per_process: Annotated[
-        int, Option(metavar="K", help="Host K agents in each process.")
-    ] = 1,
+    links_per_process: SharingOption = 1,
     client: ClientOption = "paho",
-    brokers: Annotated[
-        int, Option(metavar="N", help="Make the embedded broker a cluster of 3 or 5 nodes.")
-    ] = 1,
+    brokers: BrokersOption = 1,
     testbed: TestbedOption = None,
     out: OutOption = None,
     json: JsonFlag = False,

@@ -115,7 +115,8 @@ def _describe(result: RunResult) -> None:
         time = f"{timing.startup_s:.2f} s to start, {timing.rounds_s:.2f} s of rounds."
         if timing.virtual:
             time = f"{timing.rounds_s:.3g} s of virtual time, on the simulator's clock."
-        facts.add_row("Time", time)
+        if not result.served:
+            facts.add_row("Time", time)
     for note in result.notes:
         facts.add_row("Note", note)
     out.print()

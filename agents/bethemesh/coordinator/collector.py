@@ -1,7 +1,7 @@
 """Stores the agents' reports and acknowledges them. Nothing here can reach a value of y or r."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Container, Coroutine
 from time import monotonic
 from typing import Any
 
@@ -11,7 +11,7 @@ from bethemesh.protocol.messages import Ack, Report, Status, Will, decode, encod
 from bethemesh.protocol.topics import every_link, parse, topic
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.store import TraceStore
-from bethemesh.transport.connection import Identity, Received
+from bethemesh.transport.connection import Filters, Identity, Received
 from bethemesh.transport.session import Session
 
 # Reports that arrive this close together share one fsync.
@@ -27,6 +27,9 @@ def rows_of(done: Status, folder: RunFolder) -> int:
 class Collector:
     """`agents_leave` is false under the launcher, whose agents stay and can be asked again."""
 
+    edition = 0
+    """Counts the times that the folder has changed in another way than by growing."""
+
     def __init__(
         self,
         folder: RunFolder,
@@ -34,6 +37,7 @@ class Collector:
         broker: Broker,
         on_ready: Callable[[], None] = lambda: None,
         agents_leave: bool = True,
+        filters: Filters = (),
     ) -> None:
         self.folder = folder
         self.statuses = store.statuses
@@ -55,14 +59,14 @@ class Collector:
         self._store = store
         self._agents_leave = agents_leave
         self._run = run = folder.manifest.run
-        self._links = folder.topology.index
+        self._links: Container[str] = folder.topology.index
         self._on_ready = on_ready
         self._unanswered: dict[str, Report] = {}
         self._saved_at = monotonic()
         self._wake = asyncio.Event()
         identity = Identity(
             f"bethemesh-{run}-coordinator",
-            [(every_link(run, "trace"), 1), (every_link(run, "will"), 0)],
+            [(every_link(run, "trace"), 1), (every_link(run, "will"), 0), *filters],
         )
         # Others' silence counts here only after the timeout for starting, so ours may last as long.
         timeout_s = folder.settings.start_timeout_s
@@ -74,7 +78,7 @@ class Collector:
         """Collect until the event is set; raise RunError if the broker stays away."""
         tasks = [
             asyncio.create_task(self.session.run(until, patience_s, outage_s)),
-            asyncio.create_task(self._keep_answering()),
+            *map(asyncio.create_task, self._chores()),
         ]
         try:
             ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -82,6 +86,9 @@ class Collector:
         finally:
             for task in tasks:
                 task.cancel()
+
+    def _chores(self) -> list[Coroutine[Any, Any, None]]:
+        return [self._keep_answering()]
 
     def _on_online(self, online: bool) -> None:
         self.online_since = monotonic() if online else None
@@ -111,10 +118,16 @@ class Collector:
         if report.rows or report.status.phase == "done" or link in self._store.marks:
             self._store.keep_mark(link, report.mark)
             self._store.add(link, report.rows, report.events)
-        self.statuses[link] = report.status
-        self.reported_at[link] = monotonic()
-        self.vanished.discard(link)
-        self._unanswered[link] = report
+        self._note(report)
+        self._answer_soon(report)
+
+    def _note(self, report: Report) -> None:
+        self.statuses[report.link] = report.status
+        self.reported_at[report.link] = monotonic()
+        self.vanished.discard(report.link)
+
+    def _answer_soon(self, report: Report) -> None:
+        self._unanswered[report.link] = report
         self._wake.set()
 
     async def _keep_answering(self) -> None:

@@ -15,7 +15,10 @@ from bethemesh.errors import InputError, links_named, listing, quote
 from bethemesh.protocol.broker import LOGIN_FILES, Broker
 from bethemesh.protocol.messages import Report, Status, decode
 from bethemesh.protocol.model import Model
+from bethemesh.protocol.settings import report_interval_s
 from bethemesh.protocol.topics import every_link, parse
+from bethemesh.runfolder.files import write_stored
+from bethemesh.runfolder.network import Network
 from bethemesh.topology.cells.files import decode as decode_text
 from bethemesh.topology.cells.files import read_bytes
 from bethemesh.transport.connection import Identity, Received
@@ -44,13 +47,16 @@ class Roster(Model):
     places: dict[str, str] = Field(default_factory=dict)
     """Each link's host or container."""
 
+    def write(self, folder: Path) -> None:
+        write_stored(folder / "status.json", self)
+
     @classmethod
-    def read(cls, folder: Path) -> Self:
+    def read(cls, folder: Path, name: str = "status.json") -> Self:
         """Read a deployment's roster. The paths in it count from its folder, which may move."""
-        path = folder / "status.json"
+        path = folder / name
         if not path.is_file():
             raise InputError(
-                f"{folder} has no status.json. Give a folder that `bethemesh deploy pi` wrote, or "
+                f"{folder} has no {name}. Give a folder of `bethemesh serve` or `deploy pi`, or "
                 "run `docker-compose exec coordinator bethemesh status /bethemesh`."
             )
         roster = cls.checked(read_json(path), str(path))
@@ -73,10 +79,14 @@ class Sighting:
 class Survey:
     roster: Roster
     seen: Mapping[str, Sighting]
+    network: Network | None = None
+    """What a served network should be."""
 
     @property
     def links(self) -> list[str]:
         """The links that are expected, that reported, or that a neighbour waits for."""
+        if self.network:
+            return list(self.network.topology.ids)
         awaited = (other for each in self.seen.values() for other in each.last.waiting_for)
         others = {*self.seen, *awaited} - self.roster.places.keys()
         return [*self.roster.places, *sorted(others, key=lambda link: (len(link), link))]
@@ -89,7 +99,7 @@ class Survey:
                 "under that run id, and that the broker's ACL lets this user read their traces."
             ]
         failures = [each.last.problem for each in self.seen.values() if each.last.problem]
-        return [*failures, *self._silences(), *self._blockages()]
+        return [*failures, *self._silences(), *self._blockages(), *self._stragglers()]
 
     def as_json(self) -> dict[str, Any]:
         links = []
@@ -104,6 +114,10 @@ class Survey:
                     "waiting_for": status.waiting_for if status else [],
                     "waited_s": status.waited_s if status else 0.0,
                     "dropped": status.dropped if status else [],
+                    "y": status.y if status else None,
+                    "r": status.r if status else None,
+                    "settled": _has_settled(status),
+                    "pid": status.pid if status else None,
                 }
             )
         return {"format": 1, "run": self.roster.run, "links": links, "findings": self.findings()}
@@ -129,6 +143,16 @@ class Survey:
                 f"broker. See the log{f' on {listing(places)}' if places else ''}."
             )
 
+    def _stragglers(self) -> Iterator[str]:
+        if (network := self.network) is None:
+            return
+        orders = {link: self.seen[link].last.order for link in self.links if link in self.seen}
+        if behind := [k for k, order in orders.items() if (order or 0) < network.version_of(k)]:
+            yield (
+                f"The latest change has not reached {links_named(behind)}. Repeat its `set` or "
+                "`apply`, which sends every order again."
+            )
+
     def _blockages(self) -> Iterator[str]:
         for link, each in self.seen.items():
             status = each.last
@@ -151,8 +175,16 @@ class Survey:
         return has_value and (heard is None or heard.age_s >= _STUCK_S)
 
 
-async def survey(roster: Roster, listen_s: float) -> Survey:
+def _has_settled(status: Status | None) -> bool | None:
+    """Return None for a link that is not served, and so does not judge that for itself."""
+    return None if status is None or status.order is None else status.settled
+
+
+async def survey(roster: Roster, listen_s: float, network: Network | None = None) -> Survey:
     """Listen without publishing anything. Raise RunError if the broker refuses or is away."""
+    unheard = set(network.topology.ids if network else ())
+    if network:
+        listen_s = max(listen_s, 1.5 * report_interval_s(len(unheard), served=True))
     seen: dict[str, Sighting] = {}
     over = asyncio.Event()
 
@@ -163,6 +195,10 @@ async def survey(roster: Roster, listen_s: float) -> Survey:
             if report := decode(Report, payload, roster.run, link):
                 each = seen.setdefault(link, Sighting(report.status, now, report.status, now))
                 each.last, each.last_at = report.status, now
+                if not (report.status.dropped or report.status.waiting_for):
+                    unheard.discard(link)
+        if network and not unheard:
+            over.set()
 
     def on_online(online: bool) -> None:
         if online:
@@ -172,4 +208,4 @@ async def survey(roster: Roster, listen_s: float) -> Survey:
         f"bethemesh-status-{secrets.token_hex(4)}", [(every_link(roster.run, "trace"), 0)]
     )
     await Session(roster.broker, identity, on_messages, on_online).run(over, _CONNECT_S, _CONNECT_S)
-    return Survey(roster, seen)
+    return Survey(roster, seen, network)

@@ -16,22 +16,32 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from bethemesh.deploy.deployment import Process
-from bethemesh.protocol.topics import every_link, topic
+from bethemesh.protocol.topics import every_link, network_topic, topic
 
 COORDINATOR = "coordinator"
 STATUS = "status"
 AIR = "air"
+OPERATOR = "operator"
+OPERATOR_FILE = "operator.json"
+"""The roster with the operator's login."""
 
 _ANY_RUN = "+"
 # Mosquitto's own count. Stretching adds nothing to a password of 256 random bits.
 _ITERATIONS = 101
 
 
-def acl(processes: Iterable[Process], *, with_air: bool = False, with_cues: bool = False) -> str:
+def acl(
+    processes: Iterable[Process],
+    *,
+    with_air: bool = False,
+    with_cues: bool = False,
+    served: bool = False,
+) -> str:
     """Return Mosquitto's ACL file. Whatever it does not list is denied.
 
     `with_air` adds the emulated air, and each link's two topics for it.
     `with_cues` lets the status user see each round begin, which is a scripted fault's cue.
+    `served` adds the operator, who alone may write orders.
     """
     grants = {
         COORDINATOR: [
@@ -48,6 +58,13 @@ def acl(processes: Iterable[Process], *, with_air: bool = False, with_cues: bool
         ]
     if with_cues:
         grants[STATUS].append(f"read {every_link(_ANY_RUN, 'state')}")
+    if served:
+        grants[COORDINATOR].append(f"read {network_topic(_ANY_RUN)}")
+        grants[OPERATOR] = [
+            f"read {every_link(_ANY_RUN, 'trace')}",
+            f"write {every_link(_ANY_RUN, 'order')}",
+            f"readwrite {every_link(_ANY_RUN, 'network')}",
+        ]
     for process in processes:
         grants[process.name] = own = [f"write {topic(_ANY_RUN, 'will', process.ids[0])}"]
         for link in process.links:
@@ -55,12 +72,22 @@ def acl(processes: Iterable[Process], *, with_air: bool = False, with_cues: bool
             own.append(f"write {topic(_ANY_RUN, 'trace', link.id)}")
             own.append(f"read {topic(_ANY_RUN, 'control', link.id)}")
             own.extend(f"read {topic(_ANY_RUN, 'state', other)}" for other in link.neighbors)
+            if served:
+                own.append(f"read {topic(_ANY_RUN, 'order', link.id)}")
             if with_air:
                 own.append(f"write {topic(_ANY_RUN, 'radio', link.id)}")
                 own.append(f"read {topic(_ANY_RUN, 'air', link.id)}")
     return "\n".join(
         f"user {user}\n" + "".join(f"topic {grant}\n" for grant in dict.fromkeys(own))
         for user, own in grants.items()
+    )
+
+
+def keeping_orders(config: str, folder: Path) -> str:
+    """Return a mosquitto.conf whose broker writes each order to the disk, and nothing else."""
+    kept = f"persistence true\npersistence_location {folder}/\n"
+    return config.replace(
+        "persistence false\n", f"{kept}autosave_on_changes true\nautosave_interval 1\n"
     )
 
 

@@ -6,21 +6,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from hashlib import sha256
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Literal, Self
 
 import tomli_w
 
 from bethemesh.agent.config import HostConfig
+from bethemesh.agent.served.order import Order, as_configuration
 from bethemesh.algorithms.code import code_of
 from bethemesh.errors import InputError
 from bethemesh.faults.scenario import Scenario
+from bethemesh.planning.network import orders_of
 from bethemesh.planning.plan import Plan, make_plan, plan_on_radios
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.model import Model
-from bethemesh.protocol.settings import LinkConfig
+from bethemesh.protocol.settings import LinkConfig, report_interval_s
+from bethemesh.runfolder.network import Network
 from bethemesh.topology.model import Topology
-from bethemesh.topology.readers.native import parse_native, write_native
+from bethemesh.topology.readers.native import native_text, parse_native
 
 PAGE_PORT = 8050
 
@@ -34,10 +36,12 @@ def plan_deployment(
     topology: Topology, faults: Path | None = None, on_radios: bool = False, **options: Any
 ) -> Plan:
     """Like `make_plan`, but with more patience, and refusing what only a launcher can do."""
-    drops = options.get("on_silence", "drop" if options.get("mode") == "async" else "fail")
-    if drops != "drop":
-        options.setdefault("timeout", min(max(PATIENCE_S, 5 * options.get("period", 0)), 86_400))
-    options["start_timeout"] = max(PATIENCE_S, options.get("timeout", 0))
+    if not options.get("serve"):
+        drops = options.get("on_silence", "drop" if options.get("mode") == "async" else "fail")
+        if drops != "drop":
+            longest_s = max(PATIENCE_S, 5 * options.get("period", 0))
+            options.setdefault("timeout", min(longest_s, 86_400))
+        options["start_timeout"] = max(PATIENCE_S, options.get("timeout", 0))
     plan = (plan_on_radios if on_radios else make_plan)(topology, faults, **options)
 
     for number, event in enumerate(plan.scenario.events, 1):
@@ -66,12 +70,9 @@ class Recipe(Model):
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
-        with TemporaryDirectory() as scratch:
-            write_native(plan.topology, path := Path(scratch, "topology.toml"))
-            topology = path.read_text(encoding="utf-8")
         return cls(
             settings=tomli_w.dumps(plan.settings.model_dump(exclude_defaults=True)),
-            topology=topology,
+            topology=native_text(plan.topology),
             scenario=tomli_w.dumps(plan.scenario.as_table()),
         )
 
@@ -89,14 +90,15 @@ class AirConfig(Model):
     format: Literal[1] = 1
     run: str
     broker: Broker
-    recipe: Recipe
+    recipe: Recipe | Network
 
 
 class CoordinatorConfig(Model):
     format: Literal[1] = 1
     run: str
     broker: Broker
-    recipe: Recipe
+    recipe: Recipe | Network
+    """A served network is as it was when this was written. Later changes come as messages."""
     out: Path
     page: tuple[str, int]
     page_url: str
@@ -108,6 +110,8 @@ class Process:
     """One agent process: a container, or a systemd unit."""
 
     links: tuple[LinkConfig, ...]
+    orders: tuple[Order, ...] = ()
+    """Those of its links, if the network is served."""
 
     @property
     def ids(self) -> list[str]:
@@ -127,14 +131,19 @@ class Process:
         return f"{plain}.{sha256(link.encode()).hexdigest()[:10]}"
 
     def config(self, plan: Plan, run: str, broker: Broker, state_dir: Path) -> HostConfig:
+        faults = {link: plan.faults[link] for link in self.ids if link in plan.faults}
+        own = (
+            as_configuration(self.orders)
+            if self.orders
+            else {"links": self.links, "faults": faults}
+        )
         return HostConfig(
             run=run,
             broker=broker,
             rules=plan.settings.rules,
-            links=self.links,
-            faults={link: plan.faults[link] for link in self.ids if link in plan.faults},
+            **own,
             state_dir=state_dir,
-            report_interval=1.0,
+            report_interval=report_interval_s(len(plan.links), True) if self.orders else 1.0,
             # An agent that left would delete its journal, and begin again if it were restarted.
             stay=True,
         )
@@ -142,3 +151,11 @@ class Process:
 
 def into_processes(links: Sequence[LinkConfig], size: int) -> list[Process]:
     return [Process(tuple(links[k : k + size])) for k in range(0, len(links), size)]
+
+
+def served_processes(network: Network) -> list[Process]:
+    orders = orders_of(network)
+    return [
+        Process(tuple(orders[link].config for link in own), tuple(orders[link] for link in own))
+        for own in network.running
+    ]

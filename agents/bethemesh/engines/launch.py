@@ -40,7 +40,9 @@ def launch(
     and `page` is where to serve the live page.
     """
     wiring = Wiring(broker, brokers, check_client(client), page)
-    _check_engine(plan, wiring)
+    if plan.settings.serve:
+        raise InputError("A run has an end. To keep a network up, use `bethemesh serve`.")
+    check_engine(plan, wiring)
     address = None if plan.settings.engine == "sim" else broker.url if broker else "embedded"
     folder = plan.new_folder(out, address)
     try:
@@ -60,7 +62,7 @@ def launch(
     return result
 
 
-def _check_engine(plan: Plan, wiring: Wiring) -> None:
+def check_engine(plan: Plan, wiring: Wiring) -> None:
     settings = plan.settings
     if settings.air == "ns3":
         from bethemesh.engines.air.physics import prepare_ns3

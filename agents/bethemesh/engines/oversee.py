@@ -9,12 +9,14 @@ from math import inf
 
 from bethemesh.coordinator.collector import Collector
 from bethemesh.coordinator.ending import Watch, problem_of
+from bethemesh.coordinator.served import ServedCollector
 from bethemesh.engines.conclude import conclude
 from bethemesh.errors import RunError, links_named
 from bethemesh.protocol.broker import Broker
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult, Timing
 from bethemesh.runfolder.store import TraceStore
+from bethemesh.runfolder.thinning import ThinningStore
 from bethemesh.transport.trials import delays_packets
 
 Address = tuple[str, int]
@@ -29,15 +31,22 @@ _AUDITED_UPDATES = 1_000_000
 
 @asynccontextmanager
 async def _coordinator(
-    folder: RunFolder, broker: Broker, page: Address | None, on_ready: OnReady, agents_leave: bool
+    folder: RunFolder, broker: Broker, page: Address | None, on_ready: OnReady, launched: bool
 ) -> AsyncIterator[tuple[Collector, TraceStore, asyncio.Event]]:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     url: str | None = None
     async with AsyncExitStack() as stack:
-        store = stack.enter_context(TraceStore(folder))
-        collector = Collector(folder, store, broker, lambda: on_ready(url), agents_leave)
+        store: TraceStore
+        if folder.settings.serve:
+            store = stack.enter_context(ThinningStore(folder))
+            collector: Collector = ServedCollector(
+                folder, store, broker, lambda: on_ready(url), remote=not launched
+            )
+        else:
+            store = stack.enter_context(TraceStore(folder))
+            collector = Collector(folder, store, broker, lambda: on_ready(url), not launched)
         if page is not None:
             # Imported here, so that a run without the page needs no web server in memory.
             from bethemesh.pages.live.server import live_page
@@ -66,7 +75,7 @@ async def collect(
     folder: RunFolder, broker: Broker, page: Address | None, on_ready: OnReady, patience_s: float
 ) -> None:
     """Collect until SIGTERM, for a launcher that knows when the run is over."""
-    async with _coordinator(folder, broker, page, on_ready, False) as (collector, _, stop):
+    async with _coordinator(folder, broker, page, on_ready, True) as (collector, _, stop):
         await collector.run(stop, patience_s, inf)
 
 
@@ -85,7 +94,7 @@ async def oversee(
     logging.basicConfig(format="%(message)s")
     logging.getLogger("bethemesh").setLevel(logging.INFO)
     folder.sync()
-    async with _coordinator(folder, broker, page, on_ready, True) as (collector, store, stop):
+    async with _coordinator(folder, broker, page, on_ready, False) as (collector, store, stop):
         with folder.room_for_result():
             problem = await _collect_to_the_end(collector, store, stop)
         result = await asyncio.to_thread(_judge, collector, store, problem)
@@ -93,6 +102,18 @@ async def oversee(
         if stay:
             await stop.wait()
         return result
+
+
+async def oversee_service(
+    folder: RunFolder, broker: Broker, page: Address | None, on_ready: OnReady
+) -> RunResult:
+    """Collect from a served deployment until SIGTERM, and write the result as it then stands."""
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("bethemesh").setLevel(logging.INFO)
+    (folder.path / "result.json").unlink(missing_ok=True)
+    async with _coordinator(folder, broker, page, on_ready, False) as (collector, _, stop):
+        await collector.run(stop, inf, inf)
+    return conclude(folder, None, Timing())
 
 
 async def _collect_to_the_end(

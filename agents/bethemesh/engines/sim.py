@@ -64,11 +64,11 @@ class Simulation:
         self._physics = physics
         self._air = Emulator(self._run, plan.topology.ids, self._rules, plan.scenario, 0.0)
         self._air_timer_at = inf
+        for process in self._processes.values():
+            self._at(0.0, partial(self._start, process))
 
     def run(self, watcher: Watcher) -> str | None:
         """Return why the run is incomplete, or None."""
-        for process in self._processes.values():
-            self._at(0.0, partial(self._start, process))
         # In ns-3, one event can take seconds.
         interval = len(self._processes) if self._rules.air == "ns3" else _EVENTS_PER_PROGRESS
         for handled in count():
@@ -87,7 +87,7 @@ class Simulation:
 
     def _endpoint(self, link: LinkConfig, old: _Process | None) -> Endpoint:
         saved, counters = (old.saved, replace(old.endpoint.counters)) if old else (None, None)
-        return Endpoint(
+        return Endpoint.of(
             self._run, link, self._rules, self._plan.faults.get(link.id), saved, counters
         )
 

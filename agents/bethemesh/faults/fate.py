@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pydantic import Field
 
 from bethemesh.faults.scenario import Channel, Scenario
-from bethemesh.protocol.model import Model
+from bethemesh.protocol.model import MAX_ROUNDS, Model
 from bethemesh.protocol.settings import LinkConfig
 
 _DRAWS = Struct("<7Q")
@@ -73,8 +73,7 @@ class Fates:
         # A link that restarts after a partition began must not suffer it a second time.
         self._cuts = [c for c in faults.cuts if c.for_s is None or c.at_round >= first_round]
         self._cut_since: dict[int, float] = {}
-        self._bad_rounds = {sender: bytearray() for sender in faults.channels}
-        self._bad_resends: dict[str, tuple[int, bytearray]] = {}
+        self._bursts: dict[str, tuple[int, int, bool, bool]] = {}
 
     def copies(self, sender: str, round: int, attempt: int, now: float) -> list[Copy]:
         """Return the arrivals of one message: none if it is lost, two if it is duplicated."""
@@ -110,15 +109,19 @@ class Fates:
             draw = self._draws(sender, round, attempt)[0]
             return draw >= burst.end if bad else draw < burst.start
 
-        history = self._bad_rounds[sender]
-        while len(history) <= round:
-            history.append(step(bool(history and history[-1]), len(history), 0))
-        if self._bad_resends.get(sender, (None,))[0] != round:
-            self._bad_resends[sender] = round, bytearray([history[round]])
-        resends = self._bad_resends[sender][1]
-        while len(resends) <= attempt:
-            resends.append(step(bool(resends[-1]), round, len(resends)))
-        return bool(resends[attempt])
+        # Only the last position is kept, as a served link's messages have no end.
+        at, tries, began_bad, bad = self._bursts.get(sender, (-1, 0, False, False))
+        if round != at:
+            if not at < round <= at + MAX_ROUNDS:
+                at, began_bad = max(0, round - MAX_ROUNDS) - 1, False
+            for each in range(at + 1, round + 1):
+                began_bad = step(began_bad, each, 0)
+        if round != at or attempt < tries:
+            tries, bad = 0, began_bad
+        for each in range(tries + 1, attempt + 1):
+            bad = step(bad, round, each)
+        self._bursts[sender] = round, attempt, began_bad, bad
+        return bad
 
     def _is_cut(self, sender: str, round: int, now: float) -> bool:
         is_cut = False

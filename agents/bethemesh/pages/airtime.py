@@ -4,20 +4,27 @@ import numpy as np
 
 from bethemesh.analysis.arrays import Floats, Indices
 from bethemesh.pages.envelope import Envelope
+from bethemesh.protocol.model import ENDLESS
 
 _POINTS = 20
+_FIRST_WIDTH = 20
 
 
 class Airtime:
     """Sums over stretches of rounds, because a single window is too noisy to read."""
 
     def __init__(self, links: int, last_round: int) -> None:
-        self.width = -(-(last_round + 1) // _POINTS)
+        self._grows = last_round == ENDLESS
+        self.width = _FIRST_WIDTH if self._grows else -(-(last_round + 1) // _POINTS)
         """Rounds in a stretch."""
         self._sums = np.zeros((3, _POINTS, links))
 
     def add(self, rounds: Indices, places: Indices, airtime: Floats, y: Floats) -> None:
         """Take rows in any order. NaN marks one without a measurement."""
+        while self._grows and rounds.max(initial=0) >= _POINTS * self.width:
+            merged = self._sums[:, ::2] + self._sums[:, 1::2]
+            self._sums = np.concatenate([merged, np.zeros_like(merged)], axis=1)
+            self.width *= 2
         kept = ~np.isnan(airtime + y) & (rounds < _POINTS * self.width)
         cells = rounds[kept] // self.width, places[kept]
         for total, values in zip(self._sums, (np.ones_like(y), airtime, y), strict=True):

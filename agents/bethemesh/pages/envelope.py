@@ -81,3 +81,47 @@ class Envelope:
                 merged = keep.reduceat(table, np.arange(0, len(table), 2))
                 table[:] = np.nan
                 table[: len(merged)] = merged
+
+
+class HeldEnvelope(Envelope):
+    """For a served network, in which a link keeps its last value through the rounds it skips."""
+
+    def __init__(self, links: int, buckets: int) -> None:
+        super().__init__(links, buckets)
+        self._last = np.full((buckets, links), np.nan)
+        """The last value in each bucket: NaN if it has no row, and infinite if that has none."""
+
+    @property
+    def ends(self) -> Floats:
+        """Each link's value at the end of each bucket."""
+        last = self._last[: -(-self.rounds // self.width)]
+        sources = np.where(np.isnan(last), 0, np.arange(len(last))[:, None])
+        held = np.take_along_axis(last, np.maximum.accumulate(sources), axis=0)
+        return np.where(np.isinf(held), np.nan, held)
+
+    @property
+    def low(self) -> Floats:
+        return self._with_held(self._low, np.fmin)
+
+    @property
+    def high(self) -> Floats:
+        return self._with_held(self._high, np.fmax)
+
+    def add(self, rounds: Indices, places: Indices, values: Floats) -> None:
+        """Take values in each link's order of rounds."""
+        super().add(rounds, places, values)
+        # After round 0, a newcomer skips to the round of its neighbours without having been there.
+        is_absent = np.isnan(values) | (rounds == 0)
+        self._last[rounds // self.width, places] = np.where(is_absent, np.inf, values)
+
+    def _with_held(self, table: Floats, keep: np.ufunc) -> Floats:
+        ends = self.ends
+        return np.asarray(keep(table[: len(ends)], ends))
+
+    def _reach(self, rounds: int) -> None:
+        width = self.width
+        super()._reach(rounds)
+        while width < self.width:
+            merged = np.where(np.isnan(self._last[1::2]), self._last[::2], self._last[1::2])
+            self._last = np.concatenate([merged, np.full_like(merged, np.nan)])
+            width *= 2

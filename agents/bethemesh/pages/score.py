@@ -74,7 +74,9 @@ class Score:
 
     def take(self, events: Iterable[Event]) -> None:
         for event in events:
-            if event.kind == "set-weight" and event.link and event.link in self._index:
+            # A served network's topology already has the latest weights.
+            is_news = event.kind == "set-weight" and not self._folder.settings.serve
+            if is_news and event.link and event.link in self._index:
                 self._reweighted.append((event.round, self._index[event.link], event.detail))
 
     def measure(
@@ -97,6 +99,9 @@ class Score:
                 deadline = min(deadline, thread_time() + budget_s)
                 if thread_time() >= deadline:
                     return
+
+    def forget_from(self, first: int) -> None:
+        self._points = {round: point for round, point in self._points.items() if round < first}
 
     def curves(self) -> tuple[Floats, Floats, Floats]:
         """Return the rounds scored, the score of the service rates, and that of y."""

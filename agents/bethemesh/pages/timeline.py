@@ -28,6 +28,7 @@ _CAUSES = {
     "set-weight": ("new weight", "A new weight for {links}"),
     "leave": ("leave", "{links} left the air"),
     "join": ("join", "{links} came on the air"),
+    "neighbors": ("conflicts", "The conflicts of {links} changed"),
 }
 # The air, or each receiver, applies these for itself, so nobody logs them.
 _UNLOGGED = ("partition", "conflict", "idle")
@@ -36,6 +37,7 @@ _EFFECTS = {
     "healed kill-broker": "The broker was restarted",
     "healed kill-coordinator": "The coordinator was restarted",
     "resumed": "{links} resumed from a checkpoint",
+    "lost": "Some of the trace of {links} was lost",
     "dropped": "{links} dropped {other}",
     "taken-back": "{links} took {other} back",
 }
@@ -63,9 +65,10 @@ class Entry(NamedTuple):
 
 
 class Timeline:
-    """Keeps at most `MAX_ENTRIES` causes and as many effects, the earliest of each."""
+    """Keeps at most `MAX_ENTRIES` causes and as many effects, the earliest or the latest."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, keeps_latest: bool = False) -> None:
+        self._keeps_latest = keeps_latest
         self.is_cut_short = False
         self._causes: dict[_Key, dict[str, None]] = {}
         self._effects: dict[_Key, dict[str, None]] = {}
@@ -114,7 +117,7 @@ class Timeline:
 
     def _add(self, key: _Key, links: Iterable[str]) -> None:
         groups = self._causes if key.kind in _CAUSES else self._effects
-        if key in groups or len(groups) < MAX_ENTRIES:
-            groups.setdefault(key, {}).update(dict.fromkeys(links))
-        else:
+        groups.setdefault(key, {}).update(dict.fromkeys(links))
+        if len(groups) > MAX_ENTRIES:
+            del groups[min(groups) if self._keeps_latest else key]
             self.is_cut_short = True

@@ -37,7 +37,7 @@ class Plan:
     topology: Topology
     """When the goal is "rates", every link has its λ, without the margin."""
     settings: RunSettings
-    """With `rounds` filled in."""
+    """With `rounds` filled in, unless the network is served."""
     scenario: Scenario
     goal: Goal
     warnings: tuple[str, ...] = ()
@@ -123,6 +123,8 @@ def _plan(topology: Topology, faults: Faults, settings: RunSettings) -> Plan:
     else:
         scenario, source = read_scenario(faults), str(faults)
     scenario.check_links(topology.index, source)
+    if settings.serve:
+        _check_service(settings, scenario, source)
     check_air_events(settings, scenario, source)
 
     goal = _goal(topology, settings, scenario)
@@ -140,10 +142,29 @@ def _plan(topology: Topology, faults: Faults, settings: RunSettings) -> Plan:
         topology = with_targets(topology, settings)
         warnings, falls_back = check_targets(topology, settings, scenario)
         rounds = max(rounds, 2) if falls_back else rounds
-    settings = settings.model_copy(update={"rounds": rounds, **_pace(topology, settings)})
+    length = {} if settings.serve else {"rounds": rounds}
+    settings = settings.model_copy(update={**length, **_pace(topology, settings)})
     plan = Plan(topology, settings, scenario, goal)
     warnings += feedback_warnings(topology, settings, scenario)
     return replace(plan, warnings=(*warnings, *_idle_settings(plan)))
+
+
+def _check_service(settings: RunSettings, scenario: Scenario, source: str) -> None:
+    refusals = {
+        "--rounds": (settings.rounds is not None, "runs until it is stopped"),
+        "--mode sync": (settings.mode == "sync", "cannot wait for a link that is away"),
+        "--on-silence fail": (not settings.drops_silent, "carries on without a silent link"),
+        "--engine sim": (settings.engine == "sim", "follows its operator in real time"),
+        f"-a {settings.algorithm}": (settings.algorithm in BASELINES, "needs agents"),
+    }
+    for option, (is_given, reason) in refusals.items():
+        if is_given:
+            raise InputError(f"{option} is for `bethemesh run`. A served network {reason}.")
+    if scenario.events:
+        raise InputError(
+            f"{source}, event 1: a served network makes no rounds while it rests, so an event's "
+            "round may never come. Remove the events, and use `bethemesh set` or stop a process."
+        )
 
 
 def _goal(topology: Topology, settings: RunSettings, scenario: Scenario) -> Goal:

@@ -64,7 +64,7 @@ class State(Value, Envelope):
     """Published by a link for its neighbours, once a round unless something goes missing."""
 
     life: Life = ""
-    """Empty from an agent of the first release."""
+    """Empty from an agent of the first release. A served link takes a new one at each start."""
     greeting: Greeting | None = None
     """In round 0, in resends, and in answer to a stranger."""
     algorithm: str | None = None
@@ -146,6 +146,15 @@ class Status(Message):
     heard: dict[str, Heard] = {}
     counters: Counters = Field(default_factory=Counters)
     problem: str | None = None
+    y: Rate | None = None
+    r: float | None = None
+    """None, like y, while the link is off the air."""
+    airtime: Share | None = None
+    """What a served link has measured of late."""
+    order: Count | None = None
+    """The version of the order that a served link follows."""
+    settled: bool = False
+    """Whether a served link's values have stopped moving."""
 
 
 class Mark(Message):

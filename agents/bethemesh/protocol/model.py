@@ -15,6 +15,8 @@ Weight = Annotated[float, Field(gt=0)]
 
 MAX_ROUNDS = 1_000_000
 Round = Annotated[int, Field(ge=0, le=MAX_ROUNDS)]
+ENDLESS = 1 << 52
+"""The last round of a served link, which it never reaches."""
 
 
 class Model(BaseModel):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from bethemesh.errors import listing, quote
-from bethemesh.protocol.model import MAX_ROUNDS, LinkId, Model, Rate, Round, Weight
+from bethemesh.protocol.model import ENDLESS, MAX_ROUNDS, LinkId, Model, Rate, Round, Weight
 
 Mode = Literal["sync", "async"]
 Engine = Literal["mqtt", "sim"]
@@ -20,11 +20,13 @@ WINDOW_FRAMES = 100
 RADIO_PERIOD_S = 0.5
 """About that many of Wi-Fi's longest transmissions."""
 FEEDBACK_CAP = 4.0
+SERVED_TIMEOUT_S = 10.0
+HISTORY_MB = 32.0
 
 
-def report_interval_s(links: int) -> float:
+def report_interval_s(links: int, served: bool = False) -> float:
     """Return how often launched agents report: together, at most 200 times a second."""
-    return max(0.25, links / 200)
+    return max(2.0 if served else 0.25, links / 200)
 
 
 class Rules(Model):
@@ -46,18 +48,18 @@ class Rules(Model):
     """Each link corrects its intensity by the airtime that it measures."""
     air: AirKind | None = None
     """The emulated air that stands in for the links' radios, if one does."""
+    serve: bool = False
+    """Links have no last round. They rest when they have settled, and follow an operator."""
 
     @model_validator(mode="before")
     @classmethod
-    def _cap_feedback(cls, values: Any) -> Any:
+    def _fill_defaults(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
         # A target that the air cannot carry would otherwise drive r up without end.
-        if (
-            isinstance(values, dict)
-            and values.get("feedback")
-            and values.get("max_intensity") is None
-        ):
-            return {**values, "max_intensity": FEEDBACK_CAP}
-        return values
+        if values.get("feedback") and values.get("max_intensity") is None:
+            values = {**values, "max_intensity": FEEDBACK_CAP}
+        return {"mode": "async", **values} if values.get("serve") else values
 
     @model_validator(mode="after")
     def _check_pace(self) -> Self:
@@ -70,7 +72,7 @@ class Rules(Model):
 
         A utility rule needs one more exchange, so that its last r matches its last y.
         """
-        return (self.rounds or default_rounds) - (goal == "rates")
+        return ENDLESS if self.serve else (self.rounds or default_rounds) - (goal == "rates")
 
     @property
     def measures(self) -> bool:
@@ -89,11 +91,16 @@ class Rules(Model):
             return self.timeout
         if self.mode == "sync":
             return max(SYNC_TIMEOUT_S, 5 * self.period_s)
-        return max(ASYNC_TIMEOUT_S, 100 * self.period_s)
+        return max(SERVED_TIMEOUT_S if self.serve else ASYNC_TIMEOUT_S, 100 * self.period_s)
+
+    @property
+    def heartbeat_s(self) -> float:
+        """How often a served link repeats itself while it rests."""
+        return self.timeout_s / 5
 
     @property
     def start_timeout_s(self) -> float:
-        return self.start_timeout or max(SYNC_TIMEOUT_S, self.timeout_s)
+        return self.start_timeout or max(0 if self.serve else SYNC_TIMEOUT_S, self.timeout_s)
 
     @property
     def outage_s(self) -> float:
@@ -115,6 +122,8 @@ class RunSettings(Rules):
     engine: Engine = "mqtt"
     seed: Annotated[int, Field(ge=0, lt=1 << 63)] = 0
     links_per_process: Annotated[int, Field(ge=1)] = 1
+    history: Annotated[float, Field(ge=0.1, le=1024)] | None = None
+    """The megabytes at which a served network's trace is thinned."""
 
     @model_validator(mode="after")
     def _check_targets(self) -> Self:

@@ -6,7 +6,7 @@ from urllib.parse import unquote
 
 from bethemesh.errors import InputError, quote
 
-Channel = Literal["state", "trace", "control", "will", "radio", "air"]
+Channel = Literal["state", "trace", "control", "will", "radio", "air", "order", "network"]
 
 RUN_ID_PATTERN = r"^[A-Za-z0-9_-]{1,64}$"
 
@@ -30,6 +30,11 @@ def escape(link: str) -> str:
 
 def topic(run: str, channel: Channel, link: str) -> str:
     return f"bethemesh/{run}/{channel}/{escape(link)}"
+
+
+def network_topic(run: str) -> str:
+    """Return the topic on which an operator tells the coordinator what the network should be."""
+    return topic(run, "network", "all")
 
 
 def every_link(run: str, channel: Channel) -> str:

@@ -40,10 +40,15 @@ def read_lines(path: Path, model: type[M]) -> Iterator[M]:
 
 
 def write_stored(path: Path, content: BaseModel, indent: int | None = 1) -> None:
+    write_whole(path, content.model_dump_json(indent=indent) + "\n")
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Replace a file in one step."""
     draft = path.with_suffix(".new")
     try:
         with writing(path), draft.open("w", encoding="utf-8") as file:
-            file.write(content.model_dump_json(indent=indent) + "\n")
+            file.write(text)
             file.flush()
             # Otherwise a power cut can leave the new name on an empty file.
             os.fsync(file.fileno())

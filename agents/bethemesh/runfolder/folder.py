@@ -20,14 +20,15 @@ from bethemesh.errors import InputError
 from bethemesh.faults.scenario import Scenario, read_scenario
 from bethemesh.protocol.messages import Event, Row, Status
 from bethemesh.protocol.settings import RunSettings
-from bethemesh.runfolder.files import FORMAT, is_blank, read_lines, writing
+from bethemesh.runfolder.files import FORMAT, is_blank, read_lines, write_whole, writing
 from bethemesh.runfolder.files import read_stored as read_stored
 from bethemesh.runfolder.files import write_stored as write_stored
 from bethemesh.runfolder.result import Goal, RunResult, Stored
 from bethemesh.runfolder.rows import HEADER, MEASURED_HEADER, read_rows
 from bethemesh.topology.model import Topology
-from bethemesh.topology.readers.native import read_native, write_native
+from bethemesh.topology.readers.native import native_text, read_native, write_native
 
+_MAX_SERVED_FAULTS_BYTES = 1_000_000
 _PACKAGES = (
     "paho-mqtt",
     "aiomqtt",
@@ -144,9 +145,21 @@ class RunFolder:
     def scenario(self) -> Scenario:
         return read_scenario(self.path / "scenario.toml")
 
-    def rows(self) -> Iterator[tuple[str, Row]]:
-        """Yield (link, row) in the order stored, which is each link's order of rounds."""
-        return read_rows(self.trace_path, self.topology.index)
+    def rows(self, of_former_links: bool = False) -> Iterator[tuple[str, Row]]:
+        """Yield (link, row) in the order stored, which is each link's order of rounds.
+
+        A served network's trace also holds links that have been removed from it.
+        """
+        links = self.topology.index
+        if not self.settings.serve:
+            return read_rows(self.trace_path, links)
+        rows = read_rows(self.trace_path, None)
+        return rows if of_former_links else (each for each in rows if each[0] in links)
+
+    def replace_topology(self, topology: Topology) -> None:
+        """Follow a change of a served network."""
+        write_whole(self.path / "topology.toml", native_text(topology))
+        self.topology = topology
 
     def events(self) -> list[Event]:
         """Return what the agents recorded, then the process faults that the launcher caused."""
@@ -204,13 +217,22 @@ class RunFolder:
         event = Event(link=link, round=round, time_s=time_s, kind=kind, detail=detail)
         with writing(self.faults_path), self.faults_path.open("a", encoding="utf-8") as file:
             file.write(event_line(event))
+            is_full = self.settings.serve and file.tell() > _MAX_SERVED_FAULTS_BYTES
+        if is_full:
+            events = list(read_events(self.faults_path))
+            old, kept = events[: len(events) // 2], events[len(events) // 2 :]
+            count = sum(each.detail if each.kind == "thinned" else 1 for each in old)
+            record = old[-1].model_copy(update={"link": None, "kind": "thinned", "detail": count})
+            write_whole(self.faults_path, "".join(map(event_line, (record, *kept))))
 
     def discard_if_empty(self) -> None:
         """Clear the folder of a run that could not start, so that its name can be used again."""
-        if any(self.rows()):
+        if any(self.rows(of_former_links=True)):
             return
-        for name in ("settings.json", "topology.toml", "scenario.toml", "agents.json"):
-            (self.path / name).unlink(missing_ok=True)
+        for name in ("settings", "agents", "network", "history"):
+            (self.path / f"{name}.json").unlink(missing_ok=True)
+        for name in ("topology", "scenario"):
+            (self.path / f"{name}.toml").unlink(missing_ok=True)
         for path in (self.trace_path, self.events_path, self.faults_path, self.marks_path):
             path.unlink(missing_ok=True)
         shutil.rmtree(self.journal_dir, ignore_errors=True)

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+from io import FileIO
 from pathlib import Path
 from typing import Self
 
@@ -17,13 +18,7 @@ class LineFile:
         self._pending: list[str] = []
         self._is_synced = False
         self._failure: RunError | None = None
-        with writing(path):
-            self._file = path.open("a+b", buffering=0)
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self._file.close()
-            raise InputError(f"Another coordinator is writing to {path.parent}.") from None
+        self._file = self._open()
         self._drop_torn_line()
 
     def __enter__(self) -> Self:
@@ -35,6 +30,11 @@ class LineFile:
     @property
     def has_failed(self) -> bool:
         return self._failure is not None
+
+    def reopen(self) -> None:
+        """Take up the file that now has our name."""
+        with self._file:
+            self._file = self._open()
 
     def write(self, lines: str) -> None:
         self._pending.append(lines)
@@ -59,6 +59,16 @@ class LineFile:
             self._failure = failure
             self._drop_torn_line()
             raise
+
+    def _open(self) -> FileIO:
+        with writing(self._path):
+            file = self._path.open("a+b", buffering=0)
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.close()
+            raise InputError(f"Another coordinator is writing to {self._path.parent}.") from None
+        return file
 
     def _drop_torn_line(self) -> None:
         file = self._file

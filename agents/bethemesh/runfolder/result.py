@@ -80,6 +80,10 @@ class Recovery(Stored):
     seconds: float | None
     overlaps: bool = False
     """The figures may include settling that was already under way."""
+    change: str | None = None
+    """What an operator changed, and when. Rounds and seconds are then counted from that moment."""
+    settled: bool | None = None
+    """Whether that change has settled, which the coordinator may have been away for."""
 
 
 class Answer(Stored):
@@ -153,6 +157,8 @@ class RunResult(Stored):
     """Why the run is incomplete."""
     alpha: float = 1.0
     feedback: bool = False
+    served: bool = False
+    """The run has no last round, and this is how it stood when it was stopped or looked at."""
     verdict: Verdict | None = None
     """None for an incomplete run."""
     warnings: list[str] = []

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from bethemesh.errors import InputError, quote
 from bethemesh.protocol.messages import Row
-from bethemesh.protocol.model import MAX_ROUNDS
+from bethemesh.protocol.model import ENDLESS, MAX_ROUNDS
 from bethemesh.protocol.topics import percent_encoded
 
 HEADER = "format,link,round,time_s,y,r,lags,overloaded\n"
@@ -38,7 +38,7 @@ def _airtime_cell(airtime: float | None) -> str:
     return "," if airtime is None else f",{airtime}"
 
 
-def parse_row(line: str) -> tuple[str, Row]:
+def parse_row(line: str, last_round: int = ENDLESS) -> tuple[str, Row]:
     """Return one line's link and row, or raise ValueError."""
     cells = line.split(",")
     airtime = float(text) if len(cells) == 9 and (text := cells.pop().strip()) else None
@@ -48,14 +48,15 @@ def parse_row(line: str) -> tuple[str, Row]:
     round, time_s = int(round_text), float(time_text)
     y, r = (float(y_text), float(r_text)) if y_text or r_text else (None, None)
     is_finite = isfinite(time_s + (y or 0) + (r or 0))
-    if not (0 <= round <= MAX_ROUNDS and is_finite and 0 <= (airtime or 0) <= 1):
+    if not (0 <= round <= last_round and is_finite and 0 <= (airtime or 0) <= 1):
         raise ValueError("a number is out of range")
     row = Row(round, time_s, y, r, lags, overloaded.startswith("1"), airtime)
     return unquote(link) if "%" in link else link, row
 
 
-def read_rows(path: Path, links: Container[str]) -> Iterator[tuple[str, Row]]:
-    number = 1
+def read_rows(path: Path, links: Container[str] | None) -> Iterator[tuple[str, Row]]:
+    """`links` is None for a served network, whose links change and whose rounds have no end."""
+    number, last_round = 1, ENDLESS if links is None else MAX_ROUNDS
     try:
         with path.open(encoding="utf-8-sig") as file:
             if file.readline() not in (HEADER, MEASURED_HEADER):
@@ -64,8 +65,8 @@ def read_rows(path: Path, links: Container[str]) -> Iterator[tuple[str, Row]]:
                 number += 1
                 # A line without its end is still being written, or was torn by a kill.
                 if line != "\n" and line.endswith("\n"):
-                    link, row = parse_row(line)
-                    if link not in links:
+                    link, row = parse_row(line, last_round)
+                    if links is not None and link not in links:
                         raise ValueError(f"the topology has no link {quote(link)}")
                     yield link, row
     except OSError as error:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Self
 
 from bethemesh.errors import InputError
@@ -29,7 +30,7 @@ class TraceStore:
         with ExitStack() as files:
             self._trace = files.enter_context(LineFile(folder.trace_path))
             self._events = files.enter_context(LineFile(folder.events_path))
-            for link, row in folder.rows():
+            for link, row in folder.rows(of_former_links=True):
                 self._advance(link, row.round)
             for event in read_events(folder.events_path):
                 self.next_event[event.link or ""] = (event.number or 0) + 1
@@ -78,6 +79,10 @@ class TraceStore:
 
     def save_statuses(self) -> None:
         self._folder.write_statuses(self.statuses)
+
+    def _reopen(self, path: Path) -> None:
+        """Go on with the file that has replaced one of ours."""
+        (self._trace if path == self._folder.trace_path else self._events).reopen()
 
     def _flush(self, sync: bool) -> None:
         self._buffered = 0

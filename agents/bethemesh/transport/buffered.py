@@ -65,9 +65,9 @@ class BufferedClient(Client):
             if (code := self._packet_read()) > 0:
                 self._loop_rc_handle(code)
 
-    def send(self, topic: str, payload: bytes, qos: int) -> None:
-        if qos:
-            self.publish(topic, payload, qos)
+    def send(self, topic: str, payload: bytes, qos: int, retain: bool) -> None:
+        if qos or retain:
+            self.publish(topic, payload, qos, retain)
         else:
             self._send_publish(0, topic.encode(), payload, info=self._unwatched)
 

@@ -53,17 +53,21 @@ class Connection(ABC):
         try:
             if refusal := await self._connect():
                 raise self._refusal(refusal)
-            wanted = self._identity.subscriptions
-            for first in range(0, len(wanted), _FILTERS_AT_ONCE):
-                denied = await self._denied(wanted[first : first + _FILTERS_AT_ONCE])
-                # A broker that cannot store messages refuses QoS 1 just as an ACL would.
-                if denied and (denied := await self._denied([(name, 0) for name in denied])):
-                    raise RunError(
-                        f"The ACL of the broker at {self.broker.url} denies {denied[0]}."
-                    )
+            await self._subscribe_all(self._identity.subscriptions)
         except BaseException:
             self.abort()
             raise
+
+    async def resubscribe(self, filters: Filters) -> None:
+        """Change the subscriptions. If that fails the connection ends, and the next says why."""
+        before, self._identity = self._identity, self._identity._replace(subscriptions=filters)
+        had, wanted = dict(before.subscriptions), dict(filters)
+        try:
+            await self._subscribe_all([each for each in filters if each[0] not in had])
+            for name in had.keys() - wanted.keys():
+                await self._unless_lost(self._unsubscribe(name))
+        except (OSError, RunError):
+            self.abort()
 
     def deliver_to(self, receiver: Callable[[Received], None]) -> None:
         """Start handing over messages, first those that came while we subscribed."""
@@ -83,7 +87,7 @@ class Connection(ABC):
             asking.cancel()
 
     @abstractmethod
-    def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
+    def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
         """Queue a message, in order. It may wait for `flush`."""
 
     @abstractmethod
@@ -107,8 +111,18 @@ class Connection(ABC):
         """Return whether each filter was granted."""
 
     @abstractmethod
+    async def _unsubscribe(self, name: str) -> None: ...
+
+    @abstractmethod
     async def _ping(self) -> None:
         """Return when the broker has answered a request that changes nothing."""
+
+    async def _subscribe_all(self, wanted: Filters) -> None:
+        for first in range(0, len(wanted), _FILTERS_AT_ONCE):
+            denied = await self._denied(wanted[first : first + _FILTERS_AT_ONCE])
+            # A broker that cannot store messages refuses QoS 1 just as an ACL would.
+            if denied and (denied := await self._denied([(name, 0) for name in denied])):
+                raise RunError(f"The ACL of the broker at {self.broker.url} denies {denied[0]}.")
 
     async def _denied(self, filters: Filters) -> list[str]:
         granted = await self._unless_lost(self._subscribe(filters))

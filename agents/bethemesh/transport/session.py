@@ -9,7 +9,7 @@ from time import monotonic
 
 from bethemesh.errors import RunError
 from bethemesh.protocol.broker import Broker, ClientName
-from bethemesh.transport.connection import KEEPALIVE_S, Connection, Identity, Received
+from bethemesh.transport.connection import KEEPALIVE_S, Connection, Filters, Identity, Received
 from bethemesh.transport.dialer import Dialer
 from bethemesh.transport.trials import SHORT_LIFE_S, has_duplicate
 
@@ -21,6 +21,10 @@ _CLUSTER_ATTEMPT_S = 2.0
 _LOSSES_BEFORE_TRIAL = 3
 # No broker's limit on a packet is likely to be lower.
 _LARGE_BYTES = 4096
+
+
+class DuplicateError(RunError):
+    """Another client has our id."""
 
 
 class Session:
@@ -56,6 +60,7 @@ class Session:
         attempt_s = min(max(self._answer_s, 1.0), longest_s)
         self.dialer = Dialer(broker, identity._replace(subscriptions=filters), client, attempt_s)
         self._connection: Connection | None = None
+        self._changing: set[asyncio.Task[None]] = set()
         self._largest = 0
         self._jitter = Random()
 
@@ -63,10 +68,18 @@ class Session:
     def online(self) -> bool:
         return self._connection is not None
 
-    def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
+    def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
         if self._connection is not None:
             self._largest = max(self._largest, len(payload))
-            self._connection.publish(topic, payload, qos and self._most_qos)
+            self._connection.publish(topic, payload, qos and self._most_qos, retain)
+
+    def resubscribe(self, filters: Filters) -> None:
+        """Hear these topics, and no others, from now on."""
+        self.dialer.identity = self.dialer.identity._replace(subscriptions=filters)
+        if connection := self._connection:
+            changing = asyncio.create_task(connection.resubscribe(filters))
+            self._changing.add(changing)
+            changing.add_done_callback(self._changing.discard)
 
     def flush(self) -> None:
         if self._connection is not None:
@@ -151,7 +164,7 @@ class Session:
 
     async def _rule_out_duplicate(self, patience_s: float) -> None:
         if await has_duplicate(self.dialer, patience_s):
-            raise RunError(
+            raise DuplicateError(
                 f"A duplicate is running: the broker at {self.dialer.node.url} keeps evicting "
                 f"us for another client with the id {self.dialer.identity.client_id}."
             )

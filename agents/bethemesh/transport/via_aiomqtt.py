@@ -53,9 +53,9 @@ class AiomqttConnection(Connection):
         self._client.pending_calls_threshold = sys.maxsize
         self._watch_socket(self._client._client)
 
-    def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
+    def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
         # Tasks start in order, and none has to wait for the broker to confirm an earlier one.
-        task = self._loop.create_task(_quietly(self._client.publish, topic, payload, qos))
+        task = self._loop.create_task(_quietly(self._client.publish, topic, payload, qos, retain))
         self._sending.add(task)
         task.add_done_callback(self._sending.discard)
 
@@ -90,6 +90,9 @@ class AiomqttConnection(Connection):
         except aiomqtt.MqttError as error:
             raise ConnectionResetError("it hung up") from error
         return [not cast(ReasonCode, code).is_failure for code in codes]
+
+    async def _unsubscribe(self, name: str) -> None:
+        await _quietly(self._client.unsubscribe, name)
 
     async def _ping(self) -> None:
         await self._client.unsubscribe(_NO_TOPIC)

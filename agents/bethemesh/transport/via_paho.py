@@ -1,7 +1,8 @@
 """The agents' tuned connection: paho speaks the protocol, and asyncio moves the bytes."""
 
 import asyncio
-from collections import deque
+from collections import defaultdict, deque
+from functools import partial
 from typing import Any, cast
 
 from paho.mqtt.client import Client
@@ -19,18 +20,20 @@ class PahoConnection(Connection, asyncio.Protocol):
     def __init__(self, broker: Broker, identity: Identity) -> None:
         super().__init__(broker, identity)
         self._transport: asyncio.Transport | None = None
-        # We await one kind of answer at a time, and a broker answers those in order.
-        self._awaited: deque[asyncio.Future[Any]] = deque()
-        self._client = BufferedClient(identity.client_id, self._received, self._on_answer)
+        # A broker answers the requests of one kind in order.
+        self._awaited: dict[str, deque[asyncio.Future[Any]]] = defaultdict(deque)
+        on_pong = partial(self._on_answer, "ping")
+        self._client = BufferedClient(identity.client_id, self._received, on_pong)
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
+        self._client.on_unsubscribe = lambda *_: self._on_answer("unsubscribe")
         if broker.username is not None:
             self._client.username_pw_set(broker.username, cast(str, self._password))
         if identity.will is not None:
             self._client.will_set(*identity.will)
 
-    def publish(self, topic: str, payload: bytes, qos: int = 0) -> None:
-        self._client.send(topic, payload, qos)
+    def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
+        self._client.send(topic, payload, qos, retain)
 
     def flush(self) -> None:
         self._write()
@@ -75,19 +78,23 @@ class PahoConnection(Connection, asyncio.Protocol):
             lambda: self, broker.host, broker.port, ssl=tls_context(broker)
         )
         self._client.connect(broker.host, broker.port, KEEPALIVE_S)
-        return cast(str | None, await self._unless_lost(self._next_answer()))
+        return cast(str | None, await self._unless_lost(self._next_answer("connect")))
 
     async def _subscribe(self, filters: Filters) -> list[bool]:
         self._client.subscribe(list(filters))
-        return cast(list[bool], await self._next_answer())
+        return cast(list[bool], await self._next_answer("subscribe"))
+
+    async def _unsubscribe(self, name: str) -> None:
+        self._client.unsubscribe(name)
+        await self._next_answer("unsubscribe")
 
     async def _ping(self) -> None:
         self._client.ping()
-        await self._next_answer()
+        await self._next_answer("ping")
 
-    def _next_answer(self) -> asyncio.Future[Any]:
+    def _next_answer(self, kind: str) -> asyncio.Future[Any]:
         loop = asyncio.get_running_loop()
-        self._awaited.append(answer := loop.create_future())
+        self._awaited[kind].append(answer := loop.create_future())
         loop.call_soon(self.flush)
         return answer
 
@@ -96,14 +103,14 @@ class PahoConnection(Connection, asyncio.Protocol):
         if data and transport is not None and not transport.is_closing():
             transport.write(data)
 
-    def _on_answer(self, value: Any = None) -> None:
-        if self._awaited and not (answer := self._awaited.popleft()).done():
+    def _on_answer(self, kind: str, value: Any = None) -> None:
+        if (awaited := self._awaited[kind]) and not (answer := awaited.popleft()).done():
             answer.set_result(value)
 
     def _on_connect(self, _: Client, __: Any, ___: Any, reason: ReasonCode, *_rest: Any) -> None:
-        self._on_answer(str(reason) if reason.is_failure else None)
+        self._on_answer("connect", str(reason) if reason.is_failure else None)
 
     def _on_subscribe(
         self, _: Client, __: Any, ___: int, codes: list[ReasonCode], *_rest: Any
     ) -> None:
-        self._on_answer([not code.is_failure for code in codes])
+        self._on_answer("subscribe", [not code.is_failure for code in codes])

@@ -27,8 +27,9 @@ def advise(
         *_on_verdict(result),
         *_on_radios(folder, result, events),
         *_on_absence(result, events),
-        *(e.detail for e in events if e.kind == "died" and e.detail != result.problem),
     ]
+    if not result.served:
+        warnings += [e.detail for e in events if e.kind == "died" and e.detail != result.problem]
     return warnings, [*_on_guarantee(folder, result), *_on_remarks(result, events)]
 
 
@@ -36,6 +37,14 @@ def _on_convergence(
     result: RunResult, settling: Settling, events: Sequence[Event]
 ) -> Iterator[str]:
     if result.status != "not-converged":
+        return
+    if result.served:
+        stuck = sorted(link for link, row in settling.last_rows.items() if row.overloaded)
+        yield (
+            f"The values that {links_named(stuck)} last heard cannot be carried together."
+            if stuck
+            else f"{result.algorithm} had not yet settled. Serve it for longer."
+        )
         return
     overloaded = sorted({link for e in events if e.kind == "overloaded" for link in e.detail})
     if overloaded and result.goal == "rates":
@@ -101,7 +110,12 @@ def _on_absence(result: RunResult, events: Sequence[Event]) -> Iterator[str]:
     if absent := [link.id for link in result.links if link.y is None]:
         yield f"The run ended with {links_named(absent)} off the air. Figures cover the others."
     dropped = {(e.link, e.detail): e.kind for e in events if e.kind in ("dropped", "taken-back")}
-    unheard = {other for (_, other), kind in dropped.items() if kind == "dropped"} - set(absent)
+    unheard = {
+        other
+        for link in result.links
+        for other in link.neighbors
+        if dropped.get((link.id, other)) == "dropped" and other not in absent
+    }
     if unheard:
         yield (
             f"The run ended with {links_named(sorted(unheard))} on the air, but dropped by a "

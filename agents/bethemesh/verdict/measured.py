@@ -34,14 +34,12 @@ class _Tally:
     driest: int = 0
 
 
-def first_judged_round(folder: RunFolder) -> int:
-    return folder.last_round // 2 + 1
-
-
-def measured(folder: RunFolder, links: Sequence[str], events: Sequence[Event]) -> Measured | None:
+def measured(
+    folder: RunFolder, links: Sequence[str], events: Sequence[Event], rounds: range
+) -> Measured | None:
     """Return None unless each of these links measured something while it had packets to send."""
-    first = first_judged_round(folder)
-    middle = (first + folder.last_round) // 2
+    first = rounds.start
+    middle = (first + rounds.stop - 1) // 2
     backlogs = {(e.link, e.round): e.detail for e in events if e.kind == "backlog"}
     has_backlog: dict[str, bool] = defaultdict(lambda: True)
     tallies = {link: _Tally() for link in links}

@@ -83,6 +83,8 @@ def _did_settle(result: RunResult) -> Answer:
     detail = f"They settled at round {result.settled_round:,} of {result.rounds:,}."
     if result.feedback and result.evaluation == "measured":
         detail = "What they intend is steady in the second half. Feedback keeps r moving."
+    elif result.served:
+        detail = "Every link was at rest."
     elif result.goal == "rates" and result.settled_round == result.rounds:
         detail = f"They needed {rounds}."
     return Answer(question="settled", holds=True, detail=detail)

@@ -22,8 +22,9 @@ from bethemesh.runfolder.result import (
     Yardstick,
 )
 from bethemesh.topology.model import Topology
+from bethemesh.verdict import served
 from bethemesh.verdict.advice import advise
-from bethemesh.verdict.measured import first_judged_round, measured
+from bethemesh.verdict.measured import measured
 from bethemesh.verdict.questions import TOLERANCE, judged
 from bethemesh.verdict.recovery import Control, recoveries
 from bethemesh.verdict.settling import Settling, is_one_shot, measure_settling
@@ -33,7 +34,8 @@ OPTIMUM_TIME_LIMIT_S = 2.0
 
 def result_of(folder: RunFolder) -> RunResult:
     """Return the stored result, or else what the trace so far amounts to."""
-    return folder.result() or summarize(folder, "The run has not ended, or was killed.", Timing())
+    problem = None if folder.settings.serve else "The run has not ended, or was killed."
+    return folder.result() or summarize(folder, problem, Timing())
 
 
 def summarize(
@@ -50,16 +52,26 @@ def summarize(
     """
     settings, goal = folder.settings, folder.manifest.goal
     events, statuses = folder.events(), folder.statuses()
-    changes = [event for event in events if event.kind in CHANGES]
-    settling = measure_settling(folder, events)
-    final = _rows_on_air(folder, settling, changes, complete=problem is None)
+    if settings.serve:
+        # Its topology is kept up to date with every change.
+        changes, settling = [], served.standing(folder, statuses)
+        final = {link: row for link, row in settling.last_rows.items() if row.y is not None}
+        problem = problem or (None if settling.last_rows else "No link has completed a round.")
+    else:
+        changes = [event for event in events if event.kind in CHANGES]
+        settling = measure_settling(folder, events)
+        final = _rows_on_air(folder, settling, changes, complete=problem is None)
     weights = {e.link: e.detail for e in changes if e.kind == "set-weight"}
     real = true_topology(folder.topology, folder.scenario, folder.last_round)
     reweighted = (replace(k, weight=weights.get(k.id, k.weight)) for k in real.links)
     on_air = replace(real, links=tuple(reweighted)).only(final)
     y = np.array([final[link].y for link in on_air.ids], dtype=float)
     r = np.array([final[link].r for link in on_air.ids], dtype=float)
-    seen = measured(folder, on_air.ids, events) if settings.measures and not problem else None
+    last = max((row.round for row in settling.last_rows.values()), default=0)
+    span = (settling.starts[0], last) if settings.serve else (0, folder.last_round)
+    judged_rounds = range(sum(span) // 2 + 1, span[1] + 1)
+    is_measured = settings.measures and not problem
+    seen = measured(folder, on_air.ids, events, judged_rounds) if is_measured else None
     if seen:
         truth = Evaluation(seen.delivery.shares, "measured")
     else:
@@ -89,7 +101,7 @@ def summarize(
     has_stalled = settings.algorithm in BASELINES and max(errors, default=0) > LARGE_MISS
     settled = None if problem or has_stalled else settling.settled_round
     if seen and settings.feedback:
-        first = first_judged_round(folder)
+        first = judged_rounds.start
         # Feedback keeps r moving for ever, so only the plan that it follows can settle.
         is_steady = seen.drift <= TOLERANCE["utility"] or any(e.round > first for e in changes)
         settled = first - is_one_shot(folder) if is_steady else None
@@ -97,10 +109,15 @@ def summarize(
         _finite(utility(truth.rates, link_weights(on_air), settings.alpha)) if final else None
     )
     is_scored = goal == "utility" and achieved is not None and problem is None
+    rounds = max(0, reached + (goal == "rates")) if problem else settings.rounds or 0
+    if settings.serve:
+        rounds, costs = last + is_one_shot(folder), served.changes_of(folder)
+    else:
+        costs = [] if settings.feedback else recoveries(folder, settling, events, control)
     result = RunResult(
         algorithm=settings.algorithm,
         status="incomplete" if problem else "not-converged" if settled is None else "converged",
-        rounds=max(0, reached + (goal == "rates")) if problem else settings.rounds or 0,
+        rounds=rounds,
         settled_round=None if settled is None else settled + is_one_shot(folder),
         utility=achieved,
         evaluation=truth.method,
@@ -119,10 +136,11 @@ def summarize(
         worst_served=on_air.ids[int(truth.rates.argmin())] if final else None,
         optimum=_yardstick(on_air, truth, settings.alpha) if is_scored and with_optimum else None,
         overloaded_updates=settling.overloaded,
-        recoveries=[] if settings.feedback else recoveries(folder, settling, events, control),
+        recoveries=costs,
         problem=problem,
         alpha=settings.alpha,
         feedback=settings.feedback,
+        served=settings.serve,
     )
     bound = None
     if is_scored and settled is not None and settings.algorithm in ("bum", "bum-newton"):
@@ -135,7 +153,7 @@ def summarize(
         update={
             "gap_bound": None if bound is None else _finite(bound),
             "warnings": [*folder.manifest.warnings, *warnings, *truth.warnings],
-            "notes": notes,
+            "notes": [*notes, *(served.notes_on(folder) if settings.serve else ())],
         }
     )
 

@@ -83,6 +83,8 @@ def headline(result: RunResult) -> str:
         course, joint = f"has not converged after {rounds}", "and"
     elif result.feedback:
         course, joint = f"ran with feedback for {rounds}", "but"
+    elif result.served:
+        course, joint = f"was served for {rounds} and had settled", "but"
     elif result.goal == "rates" and result.settled_round == result.rounds:
         course, joint = f"finished in {rounds}", "but"
     else:
@@ -175,7 +177,19 @@ def _utility(result: RunResult) -> str:
     return " ".join(sentences)
 
 
+def _change(each: Recovery) -> str:
+    if not each.settled:
+        return f"{each.change} It had not yet settled."
+    if each.rounds is None:
+        return f"{each.change} It settled, but the coordinator was not there to time it."
+    overlap = ", counting other settling that was under way" if each.overlaps else ""
+    time = f"{each.seconds:.3g} s and {counted(each.rounds, 'round')}"
+    return f"{each.change} It settled in {time}{overlap}."
+
+
 def _recovery(each: Recovery, is_virtual: bool) -> str:
+    if each.change:
+        return _change(each)
     whom = f" of {links_named(each.links, 3)}" if each.links else ""
     event = f"The {each.action}{whom} at round {each.at_round:,}"
     if each.rounds is None:

@@ -34,20 +34,23 @@ class _Manifest(BaseModel):
     hosts: dict[str, _Host]
 
 
+def read_manifest(path: Path) -> _Manifest:
+    if not (file := path / "bundle.json").is_file():
+        raise InputError(
+            f"{path} has no bundle.json. Give a folder that `bethemesh deploy pi` wrote."
+        )
+    found = read_json(file)
+    if isinstance(found, dict) and found.get("version") != __version__:
+        raise InputError(f"{path} is a bundle of another version of bethemesh. {_AGAIN}")
+    try:
+        return _Manifest.model_validate(found)
+    except ValidationError:
+        raise InputError(f"{file} is damaged. {_AGAIN}") from None
+
+
 class Bundle:
     def __init__(self, path: Path) -> None:
-        self.path, file = path.absolute(), path / "bundle.json"
-        if not file.is_file():
-            raise InputError(
-                f"{path} has no bundle.json. Give a folder that `bethemesh deploy pi` wrote."
-            )
-        found = read_json(file)
-        if isinstance(found, dict) and found.get("version") != __version__:
-            raise InputError(f"{path} is a bundle of another version of bethemesh. {_AGAIN}")
-        try:
-            manifest = _Manifest.model_validate(found)
-        except ValidationError:
-            raise InputError(f"{file} is damaged. {_AGAIN}") from None
+        self.path, file, manifest = path.absolute(), path / "bundle.json", read_manifest(path)
         self.run, self.inventory, self.radio = manifest.run, manifest.inventory, manifest.radio
         if self.inventory.broker is None:
             raise InputError(

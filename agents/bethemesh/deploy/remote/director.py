@@ -7,9 +7,9 @@ from math import inf
 from time import monotonic
 
 from bethemesh.coordinator.ending import first_failure
+from bethemesh.coordinator.listener import Listener
 from bethemesh.deploy.access import AIR, COORDINATOR, write_private
 from bethemesh.deploy.remote.guest import Guest
-from bethemesh.deploy.runtime.listener import Listener
 from bethemesh.engines.mqtt.processes import Processes
 from bethemesh.engines.watcher import Watcher
 from bethemesh.errors import RunError, links_named, listing, quote

@@ -7,13 +7,15 @@ from bethemesh.coordinator.status import read_json
 from bethemesh.deploy.deployment import AirConfig
 from bethemesh.deploy.runtime.attendance import attend
 from bethemesh.engines.air.service import AirService
+from bethemesh.planning.network import plan_of
+from bethemesh.runfolder.network import Network
 
 
 def play_air(path: Path) -> None:
     """Stand in for every link's radio, until SIGTERM."""
     attend(path)
     config = AirConfig.checked(read_json(path), str(path))
-    plan = config.recipe.plan()
+    plan = plan_of(config.recipe) if isinstance(config.recipe, Network) else config.recipe.plan()
 
     async def serve() -> None:
         air = AirService(config.run, config.broker, plan.topology, plan.settings, plan.scenario)

@@ -16,7 +16,7 @@ from typing import NoReturn
 
 from bethemesh.agent.config import HostConfig, read_host_config
 from bethemesh.agent.standalone import serve
-from bethemesh.deploy.runtime.listener import Listener
+from bethemesh.coordinator.listener import Listener
 from bethemesh.errors import BethemeshError, RunError
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.messages import Event

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from bethemesh.coordinator.status import Roster
+from bethemesh.coordinator.status import Roster, read_json
 from bethemesh.deploy.access import (
     AIR,
     COORDINATOR,
@@ -21,13 +21,19 @@ from bethemesh.deploy.deployment import (
     PAGE_PORT,
     AirConfig,
     CoordinatorConfig,
+    Process,
     Recipe,
     into_processes,
+    served_processes,
 )
 from bethemesh.deploy.runtime.attendance import HOME, is_attended
 from bethemesh.errors import InputError, RunError, counted, listing
+from bethemesh.planning.network import plan_of
+from bethemesh.planning.plan import Plan
 from bethemesh.protocol.broker import Broker
+from bethemesh.protocol.model import Model
 from bethemesh.runfolder.folder import new_run_id
+from bethemesh.runfolder.network import Network
 
 _VOLUMES = Path("/volumes")
 # Relative to /, so that the paths in the log are also right from the project's folder on the host.
@@ -36,12 +42,15 @@ _RESULTS = Path("runs/compose")
 
 def set_up() -> str:
     """Prepare the container's mounts for the plan in its environment, and say what was done."""
+    _claim(f"{os.getuid()}:{os.getgid()}", [*_VOLUMES.iterdir(), _RESULTS])
+    _share_results(Path("/host/owned-by-user").stat())
+    port = os.environ["BETHEMESH_PORT"]
+    if operator := os.environ.get("BETHEMESH_OPERATOR"):
+        return fill_served_volumes(_VOLUMES, _RESULTS, Network.read(Path("/host")), port, operator)
     recipe = Recipe(
         **{part: os.environ[f"BETHEMESH_{part.upper()}"] for part in Recipe.model_fields}
     )
-    _claim(f"{os.getuid()}:{os.getgid()}", [*_VOLUMES.iterdir(), _RESULTS])
-    _share_results(Path("/host/owned-by-user").stat())
-    return fill_volumes(_VOLUMES, _RESULTS, recipe, os.environ["BETHEMESH_PORT"])
+    return fill_volumes(_VOLUMES, _RESULTS, recipe, port)
 
 
 def fill_volumes(volumes: Path, results: Path, recipe: Recipe, port: str) -> str:
@@ -51,6 +60,38 @@ def fill_volumes(volumes: Path, results: Path, recipe: Recipe, port: str) -> str
 
     plan, run = recipe.plan(), new_run_id()
     processes = into_processes(plan.links, plan.settings.links_per_process)
+    _admit(volumes, plan, run, processes)
+    if plan.settings.air:
+        _configure(volumes / AIR, AirConfig(run=run, broker=_login(AIR), recipe=recipe))
+    for process in processes:
+        _begin(volumes, plan, run, process)
+    _configure(volumes / COORDINATOR, _coordinator(run, recipe, results, port))
+    return f"Run {run}: {plan.settings.algorithm} on {counted(len(plan.links), 'link')}."
+
+
+def fill_served_volumes(
+    volumes: Path, results: Path, network: Network, port: str, operator: str
+) -> str:
+    """Configure only the services that are new, since a new configuration restarts a service.
+
+    `operator` is that user's line of the password file.
+    """
+    plan, run, processes = plan_of(network), network.run, served_processes(network)
+    _admit(volumes, plan, run, processes, operator)
+    if plan.settings.air:
+        _configure(volumes / AIR, AirConfig(run=run, broker=_login(AIR), recipe=network))
+    for process in processes:
+        if _run_of(volumes / process.name) != run:
+            _begin(volumes, plan, run, process)
+    if _run_of(volumes / COORDINATOR) != run:
+        _configure(volumes / COORDINATOR, _coordinator(run, network, results, port))
+    return f"Serving {run}: {plan.settings.algorithm} on {counted(len(plan.links), 'link')}."
+
+
+def _admit(
+    volumes: Path, plan: Plan, run: str, processes: Sequence[Process], operator: str = ""
+) -> None:
+    """Give each service a password, and the broker its ACL."""
     with_air = plan.settings.air is not None
     if plan.settings.feedback and not with_air:
         raise InputError(
@@ -61,7 +102,7 @@ def fill_volumes(volumes: Path, results: Path, recipe: Recipe, port: str) -> str
     if lacking := [user for user in users if not (volumes / user).is_dir()]:
         raise InputError(
             f"docker-compose.yml has no service {listing(lacking)}, which its topology needs. "
-            "Write the file again with `bethemesh deploy compose`."
+            f"Write the file again with `bethemesh {'apply' if operator else 'deploy compose'}`."
         )
 
     # Passwords last as long as their volumes, so a broker that is still running stays right.
@@ -69,20 +110,25 @@ def fill_volumes(volumes: Path, results: Path, recipe: Recipe, port: str) -> str
         if not (volumes / user / "password").exists():
             write_private(volumes / user / "password", new_password())
     passwords = {user: (volumes / user / "password").read_text() for user in users}
-    write_private(volumes / "broker" / "passwords", password_file(passwords))
-    write_private(volumes / "broker" / "acl", acl(processes, with_air=with_air))
-    if with_air:
-        air = AirConfig(run=run, broker=_login(AIR), recipe=recipe)
-        write_private(volumes / AIR / "config.json", air.model_dump_json(indent=1))
-
-    for process in processes:
-        shutil.rmtree(volumes / process.name / "state", ignore_errors=True)
-        config = process.config(plan, run, _login(process.name), HOME / "state")
-        write_private(volumes / process.name / "config.json", config.model_dump_json(indent=1))
-    places = {link: process.name for process in processes for link in process.ids}
+    write_private(volumes / "broker" / "passwords", password_file(passwords) + operator)
+    write_private(
+        volumes / "broker" / "acl", acl(processes, with_air=with_air, served=bool(operator))
+    )
+    places = {
+        k: process.name for process in processes for k in process.ids if k in plan.topology.index
+    }
     roster = Roster(run=run, broker=_login(COORDINATOR), places=places)
     write_private(volumes / COORDINATOR / "status.json", roster.model_dump_json(indent=1))
-    coordinator = CoordinatorConfig(
+
+
+def _begin(volumes: Path, plan: Plan, run: str, process: Process) -> None:
+    shutil.rmtree(volumes / process.name / "state", ignore_errors=True)
+    config = process.config(plan, run, _login(process.name), HOME / "state")
+    _configure(volumes / process.name, config)
+
+
+def _coordinator(run: str, recipe: Recipe | Network, results: Path, port: str) -> CoordinatorConfig:
+    return CoordinatorConfig(
         run=run,
         broker=_login(COORDINATOR),
         recipe=recipe,
@@ -90,8 +136,15 @@ def fill_volumes(volumes: Path, results: Path, recipe: Recipe, port: str) -> str
         page=("0.0.0.0", PAGE_PORT),
         page_url=f"http://127.0.0.1:{port}/",
     )
-    write_private(volumes / COORDINATOR / "config.json", coordinator.model_dump_json(indent=1))
-    return f"Run {run}: {plan.settings.algorithm} on {counted(len(plan.links), 'link')}."
+
+
+def _configure(volume: Path, config: Model) -> None:
+    write_private(volume / "config.json", config.model_dump_json(indent=1))
+
+
+def _run_of(volume: Path) -> str | None:
+    path = volume / "config.json"
+    return read_json(path)["run"] if path.exists() else None
 
 
 def _login(user: str) -> Broker:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bethemesh.agent.config import HostConfig
 from bethemesh.agent.radio.options import check_radio
-from bethemesh.deploy.access import new_password, password_file
+from bethemesh.deploy.access import keeping_orders, new_password, password_file, write_private
 from bethemesh.deploy.deployment import Process, into_processes
 from bethemesh.deploy.writers.inventory import Inventory, place
 from bethemesh.deploy.writers.source import FILES
@@ -39,11 +39,26 @@ class Service:
             "unit.service", name=self.name, command=self.command, algorithm=self.algorithm_folder
         )
 
+    def write(self, host_folder: Path) -> None:
+        """Put it among a host's files in a bundle."""
+        for name, text in self.files.items():
+            write_private(host_folder / "etc" / self.name / name, text)
+        write_private(host_folder / "units" / self.unit, self.unit_file)
+
+
+def processes_by_host(plan: Plan, inventory: Inventory) -> dict[str, list[Process]]:
+    links = {link.id: link for link in plan.links}
+    return {
+        host: into_processes([links[link] for link in own], plan.settings.links_per_process)
+        for host, own in place(plan.topology.ids, inventory).items()
+    }
+
 
 class Services:
     """Places a plan's processes on the hosts, and gives each a new password.
 
-    `prefix` keeps these services and their folders apart from those of another run.
+    `prefix` keeps these services and their folders apart from those of another run. A served
+    network brings its own `processes`, by host.
     """
 
     def __init__(
@@ -55,12 +70,12 @@ class Services:
         ca: str,
         prefix: str = "",
         radio: str | None = None,
+        processes: Mapping[str, list[Process]] | None = None,
     ) -> None:
-        self.placement = place(plan.topology.ids, inventory)
-        links = {link.id: link for link in plan.links}
-        self.processes = {
-            host: into_processes([links[link] for link in own], plan.settings.links_per_process)
-            for host, own in self.placement.items()
+        self.processes = processes or processes_by_host(plan, inventory)
+        self.placement = {
+            host: [link for each in own for link in each.ids if link in plan.topology.index]
+            for host, own in self.processes.items()
         }
         self.everyone = [process for own in self.processes.values() for process in own]
         self.passwords = {process.name: new_password() for process in self.everyone}
@@ -88,8 +103,11 @@ class Services:
         """Its certificate and key are for the caller to add."""
         listener = f"{self._broker.port} {self._inventory.listen or ''}".strip()
         folder = self.folder("broker")
+        config = _fill("mosquitto.conf", listener=listener, folder=str(folder))
+        if self._plan.settings.serve:
+            config = keeping_orders(config, STATE / folder.name)
         files = {
-            "mosquitto.conf": _fill("mosquitto.conf", listener=listener, folder=str(folder)),
+            "mosquitto.conf": config,
             "passwords": password_file(self.passwords),
             "acl": acl,
         }
@@ -102,6 +120,10 @@ class Services:
             radio = radio.replace("file:", f"file:{state}/", 1)
         config = process.config(self._plan, self._run, login, state)
         return config.model_copy(update={"radio": radio})
+
+    def agent(self, process: Process) -> Service:
+        config = self.config(process).model_dump_json(indent=1)
+        return self.client(process.name, "bethemesh.agent", config)
 
     def client(self, user: str, module: str, config: str) -> Service:
         command = f"{PYTHON} -m {module} {self.folder(user)}/config.json"

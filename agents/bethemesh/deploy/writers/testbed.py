@@ -11,6 +11,8 @@ from bethemesh.algorithms.code import code_of
 from bethemesh.coordinator.status import Roster
 from bethemesh.deploy.access import (
     COORDINATOR,
+    OPERATOR,
+    OPERATOR_FILE,
     STATUS,
     Certificates,
     acl,
@@ -18,9 +20,9 @@ from bethemesh.deploy.access import (
     new_password,
     write_private,
 )
-from bethemesh.deploy.deployment import PAGE_PORT, CoordinatorConfig, Recipe
+from bethemesh.deploy.deployment import PAGE_PORT, CoordinatorConfig, Recipe, served_processes
 from bethemesh.deploy.writers.inventory import Inventory, check_path
-from bethemesh.deploy.writers.services import STATE, Service, Services
+from bethemesh.deploy.writers.services import STATE, Service, Services, processes_by_host
 from bethemesh.deploy.writers.source import (
     FILES,
     Target,
@@ -29,6 +31,7 @@ from bethemesh.deploy.writers.source import (
     own_code,
     write_wheels,
 )
+from bethemesh.planning.network import first_network
 from bethemesh.planning.plan import Plan
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.topics import escape
@@ -65,8 +68,17 @@ class Testbed:
         else:
             self._certificates = new_certificates(inventory.address)
         broker = cluster or Broker(host=inventory.address, port=port, tls=True)
-        self._services = Services(plan, inventory, run, broker, self._certificates.ca, radio=radio)
-        self._services.passwords |= {user: new_password() for user in (COORDINATOR, STATUS)}
+        self._network, processes = None, None
+        if plan.settings.serve:
+            hosted = processes_by_host(plan, inventory)
+            groups = [each.ids for own in hosted.values() for each in own]
+            self._network = first_network(plan, run, groups)
+            served = {each.name: each for each in served_processes(self._network)}
+            processes = {host: [served[k.name] for k in own] for host, own in hosted.items()}
+        ca = self._certificates.ca
+        self._services = Services(plan, inventory, run, broker, ca, "", radio, processes)
+        users = COORDINATOR, STATUS, *[OPERATOR] * plan.settings.serve
+        self._services.passwords |= {user: new_password() for user in users}
         self.placement = self._services.placement
 
     def write(self, folder: Path) -> None:
@@ -80,7 +92,7 @@ class Testbed:
     def write_files(self, folder: Path) -> None:
         """Write everything but the wheels."""
         (folder / ".gitignore").write_text("*\n")
-        for name in ("playbook.yml", "retire.yml"):
+        for name in ("playbook.yml", "retire.yml", *["apply.yml"] * bool(self._network)):
             shutil.copy(FILES / "testbed" / name, folder)
         if self._code:
             self._code.write(folder / "algorithm")
@@ -103,11 +115,17 @@ class Testbed:
             for name in ("passwords", "acl"):
                 write_private(folder / "broker" / name, files[name])
 
-        login = self._services.login(STATUS, Path(STATUS))
+        self._write_login(folder, STATUS, "status.json")
+        if self._network:
+            self._write_login(folder, OPERATOR, OPERATOR_FILE)
+            self._network.write(folder)
+
+    def _write_login(self, folder: Path, user: str, file: str) -> None:
+        login = self._services.login(user, Path(user))
         roster = Roster(run=self._run, broker=login, places=self._services.places)
-        write_private(folder / "status.json", roster.model_dump_json(indent=1))
-        for name, text in self._services.credentials(STATUS).items():
-            write_private(folder / STATUS / name, text)
+        write_private(folder / file, roster.model_dump_json(indent=1))
+        for name, text in self._services.credentials(user).items():
+            write_private(folder / user / name, text)
 
     def services(self, host: str) -> list[Service]:
         """Return what a host runs, in the order in which it is best started."""
@@ -115,10 +133,7 @@ class Testbed:
         return [
             *([self._broker()] if host == self._inventory.broker else []),
             *([self._coordinator()] if host == self._inventory.coordinator else []),
-            *(
-                each.client(own.name, "bethemesh.agent", each.config(own).model_dump_json(indent=1))
-                for own in each.processes.get(host, ())
-            ),
+            *map(each.agent, each.processes.get(host, ())),
         ]
 
     def target(self, host: str) -> Target | None:
@@ -132,9 +147,7 @@ class Testbed:
         """Write a host's own files, and return what the playbook needs to know of it."""
         folder, services = Path("hosts", escape(host)), self.services(host)
         for service in services:
-            for name, text in service.files.items():
-                write_private(bundle / folder / "etc" / service.name / name, text)
-            write_private(bundle / folder / "units" / service.unit, service.unit_file)
+            service.write(bundle / folder)
         target = self.target(host)
         return {
             "folder": folder.as_posix(),
@@ -145,7 +158,8 @@ class Testbed:
         }
 
     def _broker(self) -> Service:
-        service = self._services.broker(acl(self._services.everyone))
+        everyone = sorted(self._services.everyone, key=lambda each: each.name)
+        service = self._services.broker(acl(everyone, served=bool(self._network)))
         own = {"broker.crt": self._certificates.broker, "broker.key": self._certificates.broker_key}
         return replace(service, files={**service.files, **own})
 
@@ -153,7 +167,7 @@ class Testbed:
         config = CoordinatorConfig(
             run=self._run,
             broker=self._services.login(COORDINATOR, self._services.folder(COORDINATOR)),
-            recipe=Recipe.of(self._plan),
+            recipe=self._network or Recipe.of(self._plan),
             out=STATE / COORDINATOR / self._run,
             page=("127.0.0.1", PAGE_PORT),
             page_url=f"http://127.0.0.1:{PAGE_PORT}/",

@@ -1,6 +1,7 @@
 """What the keeper's children do, and how they tell the launcher about it."""
 
 import json
+import logging
 import os
 import signal
 import sys
@@ -14,8 +15,9 @@ from pydantic import BaseModel
 
 from bethemesh.agent.clock import Origin
 from bethemesh.agent.config import HostConfig
-from bethemesh.agent.host import Host, run_loop
+from bethemesh.agent.host import run_loop
 from bethemesh.agent.observer import Observer
+from bethemesh.agent.standalone import host_of
 from bethemesh.algorithms.registry import find_algorithm
 from bethemesh.engines.mqtt.processes import RELEASE
 from bethemesh.protocol.broker import Broker
@@ -80,6 +82,15 @@ class _Reporter(Observer):
         tell(self._name, "stored")
 
 
+class _Forwarder(logging.Handler):
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._sender = name
+
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(self._sender, "log", record.getMessage())
+
+
 def _agent(name: str, job: dict[str, Any]) -> None:
     signal.pthread_sigmask(signal.SIG_BLOCK, {RELEASE})
     if sys.platform == "linux":
@@ -88,7 +99,10 @@ def _agent(name: str, job: dict[str, Any]) -> None:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
     async def serve() -> None:
-        await Host(HostConfig.model_validate(job["config"]), _Reporter(name, job["stops"])).run()
+        config = HostConfig.model_validate(job["config"])
+        await host_of(
+            config, Observer() if config.rules.serve else _Reporter(name, job["stops"])
+        ).run()
 
     run_loop(serve())
 
@@ -99,6 +113,10 @@ def _coordinator(name: str, job: dict[str, Any]) -> None:
 
     folder, broker = RunFolder(job["folder"]), Broker.model_validate(job["broker"])
 
+    if folder.settings.serve:
+        logging.getLogger("bethemesh").setLevel(logging.INFO)
+        logging.getLogger("bethemesh").addHandler(_Forwarder(name))
+
     def on_ready(url: str | None) -> None:
         tell(name, "ready", url)
 
@@ -108,12 +126,14 @@ def _coordinator(name: str, job: dict[str, Any]) -> None:
 def _air(name: str, job: dict[str, Any]) -> None:
     from bethemesh.engines.air.service import AirService
     from bethemesh.runfolder.folder import RunFolder
+    from bethemesh.runfolder.network import Network
 
     folder, broker = RunFolder(job["folder"]), Broker.model_validate(job["broker"])
     settings = folder.settings.model_copy(update={"start_timeout": job["patience_s"]})
+    topology = Network.read(folder.path).topology if settings.serve else folder.topology
 
     async def serve() -> None:
-        air = AirService(folder.manifest.run, broker, folder.topology, settings, folder.scenario)
+        air = AirService(folder.manifest.run, broker, topology, settings, folder.scenario)
         await air.serve(lambda: tell(name, "ready"))
 
     run_loop(serve())

@@ -24,7 +24,7 @@ class EmbeddedBroker:
         self._scratch = scratch
         if cause := self.lack_of_room():
             raise RunError(cause)
-        ports = _free_ports(2 * nodes)
+        ports = free_ports(2 * nodes)
         self._ports, self._routes = ports[:nodes], ports[nodes:]
         self.address = Broker.from_url([f"mqtt://{_HOST}:{port}" for port in self._ports])
 
@@ -71,7 +71,7 @@ class EmbeddedBroker:
         return self._scratch / f"{name}.log"
 
 
-def _free_ports(count: int) -> list[int]:
+def free_ports(count: int) -> list[int]:
     with ExitStack() as stack:
         probes = [stack.enter_context(socket.socket()) for _ in range(count)]
         for probe in probes:

@@ -23,8 +23,6 @@ from bethemesh.runfolder.result import Timing
 
 COORDINATOR, AIR = "coordinator", "air"
 
-_EXTERNAL_PATIENCE_S = 3.0
-_EMBEDDED_PATIENCE_S = 30.0
 _DRAIN_S = 10.0
 _POLL_S = 0.2
 
@@ -34,6 +32,25 @@ class NotStartedError(Exception):
 
     def __init__(self, cause: BethemeshError) -> None:
         self.cause = cause
+
+
+def await_coordinator(
+    processes: Processes, jobs: Jobs, embedded: EmbeddedBroker | None, watcher: Watcher
+) -> None:
+    """Return once the coordinator has a broker, or raise NotStartedError."""
+    while (news := processes.next_news(_POLL_S)) is None or news.kind == "log":
+        watcher.progress(0)
+    if news.kind == "ready":
+        if url := news.details[0]:
+            watcher.live_page(url)
+            jobs.page = jobs.page and (jobs.page[0], int(url.strip("/").rpartition(":")[2]))
+    elif embedded and news.name in embedded.names:
+        words = embedded.last_words(news.name)
+        raise NotStartedError(RunError(f"The embedded broker did not start: {words}"))
+    else:
+        is_input = news.details[1:] == [InputError.exit_code]
+        message = news.details[0] if news.kind == "failed" else "The coordinator did not start."
+        raise NotStartedError((InputError if is_input else RunError)(message))
 
 
 @dataclass
@@ -72,7 +89,7 @@ class Launcher:
         self._children = {name: _Child() for name in (*self._nodes, COORDINATOR, AIR)} | self._hosts
         broker = self._embedded.address if self._embedded else wiring.broker
         assert broker is not None
-        self._jobs = Jobs(plan, folder, wiring, broker, len(self._hosts))
+        self._jobs = Jobs(plan, folder, wiring, broker, len(self._hosts), time.time())
         self._rules, self._report_s = self._jobs.rules, self._jobs.report_s
         self._air_is_ready = False
         self._last_words = ""
@@ -142,22 +159,8 @@ class Launcher:
         """The coordinator connects first, so that a broker's refusal is told once and at once."""
         for name in self._nodes:
             self._start(name)
-        outside_s = self._plan.settings.timeout or _EXTERNAL_PATIENCE_S
-        self._start(COORDINATOR, _EMBEDDED_PATIENCE_S if self._embedded else outside_s)
-        while (news := self._processes.next_news(_POLL_S)) is None:
-            self._watcher.progress(0)
-        if news.kind == "ready":
-            if url := news.details[0]:
-                self._watcher.live_page(url)
-                page = self._jobs.page
-                self._jobs.page = page and (page[0], int(url.strip("/").rpartition(":")[2]))
-        elif news.name in self._nodes and self._embedded:
-            words = self._embedded.last_words(news.name)
-            raise NotStartedError(RunError(f"The embedded broker did not start: {words}"))
-        else:
-            is_input = news.details[1:] == [InputError.exit_code]
-            message = news.details[0] if news.kind == "failed" else "The coordinator did not start."
-            raise NotStartedError((InputError if is_input else RunError)(message))
+        self._start(COORDINATOR, self._jobs.first_patience_s)
+        await_coordinator(self._processes, self._jobs, self._embedded, self._watcher)
 
     def _start(self, name: str, patience_s: float = 86_400) -> None:
         child = self._children[name]

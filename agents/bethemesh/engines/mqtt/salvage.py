@@ -18,17 +18,23 @@ def salvage(folder: RunFolder, pids: dict[str, int]) -> int:
         for path in sorted(folder.journal_dir.glob("*.journal")):
             for link, saved in read_journal(path).links.items():
                 added += store.add(link, saved.rows, saved.events)
-                round, done = saved.last.progress.round, saved.last.standing.done
+                progress, standing, *_ = saved.last
+                status = Status(
+                    phase="done" if standing.done else "running",
+                    round=progress.round,
+                    pid=pids.get(link),
+                    dropped=list(standing.dropped),
+                    counters=saved.counters,
+                    settled=standing.resting,
+                )
                 known = store.statuses.get(link)
-                if known is None or known.round < round or (done and known.phase != "done"):
-                    store.statuses[link] = Status(
-                        phase="done" if done else "running",
-                        round=round,
-                        pid=pids.get(link),
-                        dropped=list(saved.last.standing.dropped),
-                        counters=saved.counters,
-                    )
+                if known is None or known.round < status.round or _stage(known) < _stage(status):
+                    store.statuses[link] = status
     return added
+
+
+def _stage(status: Status) -> bool:
+    return status.phase == "done" or status.settled
 
 
 def remove_journals(folder: RunFolder) -> None:

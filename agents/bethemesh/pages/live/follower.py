@@ -10,10 +10,11 @@ import numpy as np
 
 from bethemesh.analysis.arrays import Flags, Floats, Indices
 from bethemesh.pages.airtime import Airtime
-from bethemesh.pages.envelope import Envelope
+from bethemesh.pages.envelope import Envelope, HeldEnvelope
 from bethemesh.pages.score import Score, sampled_rounds
 from bethemesh.pages.timeline import Timeline
 from bethemesh.protocol.messages import Event
+from bethemesh.protocol.settings import CHANGES
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.rows import parse_row
 
@@ -52,17 +53,19 @@ class _Tail:
 class Follower:
     """All rounds so far, thinned. Rows of different links may come in any order."""
 
+    _envelope = Envelope
+
     def __init__(self, folder: RunFolder) -> None:
         count = len(folder.topology)
         buckets = 256 if count <= 2000 else 64
-        self.y, self.r = Envelope(count, buckets), Envelope(count, buckets)
+        self.y, self.r = self._envelope(count, buckets), self._envelope(count, buckets)
         self.newest = np.full((2, count), np.nan)
         """Each link's newest y and r."""
         self.reached = np.full(count, -1)
         """The round of those."""
         self.score = Score(folder)
         self.airtime = Airtime(count, folder.last_round) if folder.settings.measures else None
-        self.timeline = Timeline(folder.scenario)
+        self.timeline = Timeline(folder.scenario, keeps_latest=folder.settings.serve)
         self.killed: dict[str, int] = {}
         """The round in which each link that is still down was lost."""
         self.is_behind = False
@@ -97,7 +100,7 @@ class Follower:
             self._vanished.add(link)
             self._take_events([Event(link=link, round=links[link], time_s=0.0, kind="vanished")])
 
-    def rescore(self, expected: Flags) -> None:
+    def rescore(self, expected: Flags, budget_s: float = _SCORE_BUDGET_S) -> None:
         """Score the rounds that all the `expected` links have stored."""
         width = self.y.width
         # A killed link was still on the air in the rounds that it had no time to report.
@@ -108,7 +111,7 @@ class Follower:
             if not any(last < round < end for last, end in gaps)
         ]
         self.score.measure(
-            rounds, lambda round: tuple(self._samples[divmod(round, width)]), _SCORE_BUDGET_S
+            rounds, lambda round: tuple(self._samples[divmod(round, width)]), budget_s
         )
 
     def in_step(self, expected: Flags) -> tuple[Indices, Floats]:
@@ -170,3 +173,29 @@ class Follower:
             kept[:, 1] = self._samples[1::2, 0]
         self._samples[:] = np.nan
         self._samples[: len(kept)] = kept
+
+
+class ServedFollower(Follower):
+    """Scores only the rounds since the last change, as those before it were another network's."""
+
+    _envelope = HeldEnvelope
+    y: HeldEnvelope
+    r: HeldEnvelope
+    _changed_in = 0
+
+    def rescore(self, expected: Flags, budget_s: float = _SCORE_BUDGET_S) -> None:
+        y, r, width = self.y.ends, self.r.ends, self.y.width
+        buckets = [len(y) - 1, *sampled_rounds(len(y) - 1, 1)] if len(y) else []
+        ends = (min((bucket + 1) * width, self.y.rounds) - 1 for bucket in buckets)
+        rounds = [round for round in ends if round >= self._changed_in]
+        self.score.measure(rounds, lambda at: (y[at // width], r[at // width]), budget_s)
+
+    def _take_events(self, events: list[Event]) -> None:
+        super()._take_events(events)
+        changes = (event.round for event in events if event.kind in (*CHANGES, "neighbors"))
+        self._changed_in = max([self._changed_in, *changes])
+
+    def _take_rows(self, table: Floats) -> None:
+        super()._take_rows(table)
+        # A link that reports late replaces the values that it seemed to hold.
+        self.score.forget_from(int(table[:, 0].min()))

@@ -6,6 +6,7 @@ A frame is the whole picture and never a difference, so a browser may miss any n
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
 from pydantic_core import to_json
@@ -14,8 +15,9 @@ from bethemesh.analysis.arrays import Flags, Floats, Indices
 from bethemesh.pages.envelope import Envelope
 from bethemesh.pages.html import render
 from bethemesh.pages.layout import lay_out
-from bethemesh.pages.live.follower import Follower
+from bethemesh.pages.live.follower import Follower, ServedFollower
 from bethemesh.pages.live.health import Health, LinkState, Snapshot
+from bethemesh.pages.live.metrics import Metrics
 from bethemesh.pages.score import in_pairs
 from bethemesh.pages.shades import NO_RATE, Scale
 from bethemesh.runfolder.folder import RunFolder
@@ -84,13 +86,18 @@ class Frames:
     def __init__(self, folder: RunFolder, earlier: RunResult | None) -> None:
         """`earlier` is what a coordinator before this one wrote, which is no longer the verdict."""
         self._folder, self._earlier = folder, earlier
-        self._identity = f"{folder.manifest.run} {folder.manifest.created}"
+        graph = crc32(repr((folder.topology.ids, folder.topology.adjacency)).encode())
+        self._identity = f"{folder.manifest.run} {folder.manifest.created} {graph}"
         self._now: _Moment | None = None
         self._verdict: dict[str, Any] | None = None
 
     @cached_property
+    def metrics(self) -> Metrics:
+        return Metrics(self._folder)
+
+    @cached_property
     def _history(self) -> Follower:
-        return Follower(self._folder)
+        return (ServedFollower if self._folder.settings.serve else Follower)(self._folder)
 
     @cached_property
     def _page(self) -> bytes:
@@ -123,11 +130,14 @@ class Frames:
         # A dead agent's radio keeps its last r. Only neighbours that drop it count it as gone.
         is_held = (states == "dead") & (not self._folder.settings.drops_silent)
         active = ~np.isin(states, _GONE) | (is_held & (history.reached >= 0))
-        self._now = now = self._moment(np.isin(states, ("dead", "off-air")) & ~is_held, active)
+        self._now = now = self._moment(
+            snapshot, np.isin(states, ("dead", "off-air")) & ~is_held, active
+        )
         shown = now.y if now.rates is None else np.where(np.isnan(now.y), np.nan, now.rates)
         planned, delivery = now.y, None
         if history.airtime:
-            planned = np.where(np.isnan(now.y), np.nan, history.airtime.lately()[1])
+            if not self._folder.settings.serve:
+                planned = np.where(np.isnan(now.y), np.nan, history.airtime.lately()[1])
             rounds, ratios = history.airtime.ratios()
             delivery = {"rounds": rounds.tolist(), **_chart(ratios)}
         else:
@@ -137,7 +147,11 @@ class Frames:
         scale = Scale.of(shown)
         scored, real, intended = history.score.curves()
         counters = [status.counters for status in snapshot.statuses.values()]
-        if is_last and set(health.states) <= {"done", "off-air"}:
+        if (
+            is_last
+            and set(health.states) <= {"done", "off-air"}
+            and not self._folder.settings.serve
+        ):
             self._judge()
         frame = {
             "identity": self._identity,
@@ -168,7 +182,7 @@ class Frames:
             frame["links"] = [self._detail(health, place) for place in places]
         return to_json(frame, inf_nan_mode="null")
 
-    def _moment(self, absent: Flags, active: Flags) -> _Moment:
+    def _moment(self, snapshot: Snapshot, absent: Flags, active: Flags) -> _Moment:
         history = self._history
         is_lock_step = self._folder.settings.mode == "sync"
         rounds, values = (
@@ -176,8 +190,11 @@ class Frames:
         )
         # Neither a dead link nor one that left for good has a row to say so.
         y, r = np.where(absent, np.nan, values)
-        if history.airtime:
-            rates: Floats | None = history.airtime.lately()[0]
+        if history.airtime and self._folder.settings.serve:
+            statuses = map(snapshot.statuses.get, self._folder.topology.ids)
+            rates: Floats | None = np.array([k and k.airtime for k in statuses], dtype=float)
+        elif history.airtime:
+            rates = history.airtime.lately()[0]
         else:
             rates = history.score.service_rates(int(rounds.max()), r)
         return _Moment(rounds.copy(), y, r, rates)
@@ -204,6 +221,8 @@ class Frames:
         }
 
     def _phase(self, snapshot: Snapshot, states: set[LinkState], is_last: bool) -> str:
+        if self._folder.settings.serve:
+            return self._served_phase(snapshot, is_last)
         if self._read_verdict() or (states <= set(_GONE) and not self._history.is_behind):
             return "ended"
         if is_last:
@@ -217,7 +236,18 @@ class Frames:
             "running" if any(status.round for status in snapshot.statuses.values()) else "starting"
         )
 
+    def _served_phase(self, snapshot: Snapshot, is_last: bool) -> str:
+        if is_last or snapshot.online_s is None:
+            return "unwatched" if is_last else "no-broker"
+        if self._history.is_behind or not snapshot.ages_s:
+            return "loading" if snapshot.ages_s else "starting"
+        health = self._health(snapshot)
+        moves = any(not k.settled and health.is_up(link) for link, k in snapshot.statuses.items())
+        return "running" if moves else "settled"
+
     def _read_verdict(self) -> dict[str, Any] | None:
+        if self._folder.settings.serve:
+            return None
         if self._verdict is None and (result := self._folder.result()) and result != self._earlier:
             self._verdict = _shown(result)
         return self._verdict

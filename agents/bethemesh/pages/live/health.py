@@ -33,11 +33,11 @@ class Snapshot:
 
     @classmethod
     def of(cls, collector: Collector) -> "Snapshot":
-        now, since = monotonic(), collector.online_since
+        now, since, links = monotonic(), collector.online_since, collector.folder.topology.index
         return cls(
-            dict(collector.statuses),
+            {link: status for link, status in collector.statuses.items() if link in links},
             {link: now - time for link, time in collector.reported_at.items()},
-            set(collector.vanished),
+            {link for link in collector.vanished if link in links},
             None if since is None else now - since,
         )
 
@@ -55,10 +55,10 @@ class Health:
     ) -> None:
         self._topology, self._snapshot = topology, snapshot
         self._killed, self._off_air = killed, off_air
-        self._silence_s = _SILENCE_S + 2 * rules.period_s
+        self._silence_s = _SILENCE_S + 2 * (rules.heartbeat_s if rules.serve else rules.period_s)
         # A link that waits for the emulated air says nothing, and that is no fault of its own.
         self._waits_for_air = rules.air is not None and rules.mode == "sync"
-        self._overdue_s = max(_SILENCE_S, 3 * report_interval_s(len(topology)))
+        self._overdue_s = max(_SILENCE_S, 3 * report_interval_s(len(topology), rules.serve))
         self._speaking = {
             link: status
             for link, status in snapshot.statuses.items()
@@ -77,6 +77,12 @@ class Health:
             if other in self._speaking
         }
         self.states = [self._state(link.id, link.neighbors) for link in topology.links]
+
+    def is_up(self, link: str) -> bool:
+        """Return whether the link's agent is reporting, and has not failed."""
+        status = self._snapshot.statuses.get(link)
+        is_heard = link in self._snapshot.ages_s and self._snapshot.online_s is not None
+        return is_heard and self._absence(link) is None and not (status and status.problem)
 
     def broken(self) -> list[tuple[int, int]]:
         """Return the conflicts, as places, whose links both run although one hears nothing."""

@@ -7,7 +7,7 @@ import re
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
-from functools import cached_property
+from copy import copy
 from ipaddress import ip_address
 from pathlib import Path
 from time import process_time
@@ -19,6 +19,7 @@ from aiohttp.typedefs import Handler, Middleware
 from bethemesh.coordinator.collector import Collector
 from bethemesh.errors import InputError, quote
 from bethemesh.pages.live.health import Snapshot
+from bethemesh.runfolder.folder import RunFolder
 
 if TYPE_CHECKING:
     from bethemesh.pages.live.frames import Frames
@@ -37,6 +38,7 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
 }
+_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
 _ASSETS = {
     path.name: path
@@ -55,6 +57,7 @@ async def live_page(collector: Collector, host: str, port: int) -> AsyncIterator
     app.router.add_get("/", page.index)
     app.router.add_get("/frames", page.stream, allow_head=False)
     app.router.add_get("/links/{place:[0-9]{1,9}}", page.link)
+    app.router.add_get("/metrics", page.metrics)
     app.router.add_get("/static/{name}", _asset)
     runner = web.AppRunner(
         app, access_log=None, handler_cancellation=True, shutdown_timeout=_GOODBYE_S
@@ -136,6 +139,7 @@ class _Page:
         self._thread = ThreadPoolExecutor(1, "live-page")
         self._browsers: set[asyncio.Event] = set()
         self._frame = b""
+        self._frames: tuple[int, Frames] | None = None
         self._pump: asyncio.Task[None] | None = None
         self._is_closed = False
 
@@ -149,6 +153,10 @@ class _Page:
             raise web.HTTPNotFound
         detail = await self._ask(lambda frames, snapshot: frames.link(snapshot, place))
         return web.Response(body=detail, content_type="application/json")
+
+    async def metrics(self, _: web.Request) -> web.Response:
+        page = await self._ask(lambda frames, snapshot: frames.metrics.page(snapshot))
+        return web.Response(body=page, headers={"Content-Type": _METRICS_TYPE})
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
         """Send frames as server-sent events, which a browser reconnects to by itself."""
@@ -196,13 +204,17 @@ class _Page:
     async def _ask(self, work: Callable[["Frames", Snapshot], bytes]) -> bytes:
         if self._is_closed:
             raise web.HTTPServiceUnavailable
-        snapshot = Snapshot.of(self._collector)
-        loop = asyncio.get_running_loop()
-        return await loop.run_in_executor(self._thread, lambda: work(self._frames, snapshot))
+        snapshot, edition = Snapshot.of(self._collector), self._collector.edition
+        # A copy, since a served network's folder can get another topology meanwhile.
+        folder = copy(self._collector.folder)
+        return await asyncio.get_running_loop().run_in_executor(
+            self._thread, lambda: work(self._frames_of(folder, edition), snapshot)
+        )
 
-    @cached_property
-    def _frames(self) -> "Frames":
+    def _frames_of(self, folder: RunFolder, edition: int) -> "Frames":
         # Imported in the thread, and only for a browser: the numerical libraries take a second.
         from bethemesh.pages.live.frames import Frames
 
-        return Frames(self._collector.folder, self._earlier_result)
+        if self._frames is None or self._frames[0] != edition:
+            self._frames = edition, Frames(folder, self._earlier_result)
+        return self._frames[1]

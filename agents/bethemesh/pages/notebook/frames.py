@@ -34,9 +34,13 @@ def links_frame(result: RunResult) -> "DataFrame":
 
 
 def trace_frame(folder: RunFolder) -> "DataFrame":
+    names = ["time_s", "y", "r", "overloaded", *["airtime"] * folder.settings.measures]
+    if folder.settings.serve:
+        rows = sorted(folder.rows(of_former_links=True), key=lambda each: each[1].round)
+        columns = {name: [getattr(row, name) for _, row in rows] for name in ("round", *names)}
+        return frame({"link": [link for link, _ in rows], **columns})
     trace = load_trace(folder)
     rounds, places = cells = np.nonzero(trace.copies)
-    names = ["time_s", "y", "r", "overloaded", *["airtime"] * folder.settings.measures]
     return frame(
         {
             "link": np.array(folder.topology.ids, dtype=object)[places],

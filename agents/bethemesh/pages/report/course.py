@@ -1,12 +1,14 @@
 """The course of a finished run, thinned to what a figure can show."""
 
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
 from bethemesh.analysis.arrays import Floats
 from bethemesh.pages.airtime import Airtime
 from bethemesh.pages.envelope import Envelope
+from bethemesh.pages.live.follower import ServedFollower
 from bethemesh.pages.score import Score, sampled_rounds
 from bethemesh.pages.timeline import Entry, Timeline
 from bethemesh.runfolder.folder import RunFolder
@@ -36,6 +38,8 @@ class Course:
 
 
 def course_of(folder: RunFolder, result: RunResult, trace: Trace | None = None) -> Course:
+    if folder.settings.serve:
+        return _served_course(folder)
     trace, events = trace or load_trace(folder), folder.events()
     y = Envelope.of(trace.y, BUCKETS)
     steps = np.abs(np.diff(trace.y, axis=0, prepend=np.nan))
@@ -58,6 +62,23 @@ def course_of(folder: RunFolder, result: RunResult, trace: Trace | None = None) 
         airtime, cells = Airtime(len(folder.topology), folder.last_round), np.nonzero(trace.copies)
         airtime.add(cells[0], cells[1], trace.airtime[cells], trace.y[cells])
     return Course(y, r, change, score.curves(), entries, timeline.is_cut_short, airtime)
+
+
+def _served_course(folder: RunFolder) -> Course:
+    """Its rounds can be far too many for a table, so the trace is read as the live page does."""
+    history = ServedFollower(folder)
+    history.read_on(inf)
+    history.rescore(np.ones(len(folder.topology), dtype=bool), SCORE_BUDGET_S)
+    timeline = history.timeline
+    return Course(
+        history.y,
+        history.r,
+        Envelope(1, BUCKETS),
+        history.score.curves(),
+        timeline.entries(history.y.rounds),
+        timeline.is_cut_short,
+        history.airtime,
+    )
 
 
 def _whole_rounds(trace: Trace, result: RunResult) -> int:

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from bethemesh.checker.audit import check_evidence
-from bethemesh.checker.evidence import Evidence
+from bethemesh.checker.audit import check_evidence, evidence_of
 from bethemesh.errors import InputError
 from bethemesh.pages.html import STATIC, TEMPLATES, render
 from bethemesh.pages.layout import lay_out
@@ -45,7 +44,7 @@ def write_report(
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the report is one HTML file. Give --out a name ending in .html.")
     # The audit comes first, because it names the damage in a folder that the rest would trip on.
-    evidence = Evidence(folder)
+    evidence = evidence_of(folder)
     checks = check_evidence(evidence, AUDIT_BUDGET)
     result = result_of(folder)
     if tuple(link.id for link in result.links) != folder.topology.ids:
@@ -54,7 +53,8 @@ def write_report(
         )
     # A folder from before there were verdicts gets one now, and one that was moved its new path.
     result = judged(folder, result).model_copy(update={"folder": str(folder.path)})
-    course, layout = course_of(folder, result, evidence.trace), lay_out(folder.topology)
+    trace = None if folder.settings.serve else evidence.trace
+    course, layout = course_of(folder, result, trace), lay_out(folder.topology)
     figures = Figures(result, course, layout)
     rates, waits, traces = figures.rates(), figures.waits(), figures.traces()
     table, wifi = links_csv(result), wifi_section(folder.path)

@@ -30,6 +30,10 @@ FORMAT = 1
 
 def write_native(topology: Topology, path: str | os.PathLike[str]) -> None:
     """Save a topology so that `read_native` returns an equal one."""
+    write_text(path, native_text(topology))
+
+
+def native_text(topology: Topology) -> str:
     lines = [f"format = {FORMAT}"]
     if topology.name:
         lines.append(f"name = {_string(printable(topology.name))}")
@@ -45,7 +49,7 @@ def write_native(topology: Topology, path: str | os.PathLike[str]) -> None:
         if topology.sense is not None:
             lines.append(f"sense = {float(topology.sense)}")
     lines += ["", "[links]", *map(_line, topology.links), ""]
-    write_text(path, "\n".join(lines))
+    return "\n".join(lines)
 
 
 def _line(link: Link) -> str:

@@ -15,6 +15,8 @@ const PHASES = {
   starting: ["Starting", ""],
   loading: ["Reading the trace", ""],
   running: ["Live", "running"],
+  settled: ["Settled", "running"],
+  unwatched: ["Stopped", "lost", "The coordinator has stopped. This page resumes when it does."],
   "no-broker": ["No broker", "lost", "The coordinator cannot reach the broker, so this is old."],
   lost: ["Reconnecting", "lost", "The coordinator is out of reach, or the run was interrupted."],
   stopped: ["Stopped", "lost", "The coordinator has stopped before the end of the run."],
@@ -61,9 +63,11 @@ function showPhase(phase, verdict) {
   );
 }
 
-function showTiles({ reached: [slowest], states, score_now, messages, is_exact, delivery }) {
-  byId("round").textContent = count(slowest);
-  byId("progress").value = slowest;
+function showTiles({ reached, states, score_now, messages, is_exact, delivery }) {
+  // A served network has no last round, and its links rest at different ones.
+  const progress = byId("progress");
+  byId("round").textContent = count(reached[progress ? 0 : 1]);
+  if (progress) progress.value = reached[0];
 
   const troubles = new Map();
   for (const state of states.filter((each) => !AT_WORK.includes(each))) {

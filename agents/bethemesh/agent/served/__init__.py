@@ -1,0 +1,1 @@
+"""A link that stays up: it rests when it has settled, and follows an operator's orders."""
