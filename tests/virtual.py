@@ -30,8 +30,11 @@ class Served(Simulation):
         self.network = first_network(plan, "virtual")
         self.folder = new_folder(self.network, out, "none")
         self._orders, self._lives = orders_of(self.network), count()
-        physics = Physics(plan.topology, plan.settings, plan.scenario) if plan.settings.air else None
+        physics = (
+            Physics(plan.topology, plan.settings, plan.scenario) if plan.settings.air else None
+        )
         super().__init__(plan, self.folder, ThinningStore(self.folder), physics)
+        self.wait(0)
 
     def statuses(self):
         return {
@@ -115,7 +118,9 @@ class Served(Simulation):
 
     def _publish(self, process, state):
         # Whom a state reaches is the receivers' choice, and their orders may differ from its own.
-        listeners = [k for k, p in self._processes.items() if state.link in p.endpoint.agent.neighbors]
+        listeners = [
+            k for k, p in self._processes.items() if state.link in p.endpoint.agent.neighbors
+        ]
         process.link = process.link.model_copy(update={"neighbors": tuple(listeners)})
         super()._publish(process, state)
 
@@ -136,9 +141,13 @@ def churn(served, seconds, seed, every_s):
                 case "demand":
                     served.set(link, weight=random.uniform(0.5, 2))
                 case "air":
-                    served.set(random.choice([link, *served.network.off]), on_air=random.random() < 0.6)
+                    served.set(
+                        random.choice([link, *served.network.off]), on_air=random.random() < 0.6
+                    )
                 case "add" if len(topology) < 12:
-                    served.apply(with_link(topology, str(next(names)), random.sample(topology.ids, 2)))
+                    served.apply(
+                        with_link(topology, str(next(names)), random.sample(topology.ids, 2))
+                    )
                 case "remove" if len(topology) > 5:
                     served.apply(topology.only(set(topology.ids) - {link}))
                 case "kill" | "pause" as action:

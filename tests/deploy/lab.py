@@ -67,10 +67,16 @@ class Lab:
     def on(self, host, script, **options):
         return docker("exec", "-i", f"{self._name}-{host}", "sh", "-ec", script, **options)
 
-    def play(self, *arguments):
+    def play(self, *arguments, bundle=None):
         """Run the playbook, and return how many tasks changed something."""
         program = Path(sysconfig.get_path("scripts"), "ansible-playbook")
-        playbook = [program, "-i", self.inventory, self.bundle / "playbook.yml", *arguments]
+        playbook = [
+            program,
+            "-i",
+            self.inventory,
+            (bundle or self.bundle) / "playbook.yml",
+            *arguments,
+        ]
         output = run(*playbook, input="").stdout
         counts = re.findall(r" changed=(\d+) +unreachable=0", output)
         assert len(counts) == 3, output

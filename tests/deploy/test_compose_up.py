@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 import shutil
+import time
 from contextlib import contextmanager
 from urllib.request import urlopen
 
@@ -11,6 +12,7 @@ import pytest
 
 import bethemesh
 from deploy.images import docker, run, stand_ins
+from served import Operator, wait_out
 from support import ROOT, command, free_port, require_program, wait_until
 
 pytestmark = [pytest.mark.deploy, pytest.mark.timeout(1200)]
@@ -23,7 +25,7 @@ PATIENCE_S = 300
 class Project:
     def __init__(self, folder, image):
         self.folder, self.port = folder, free_port()
-        self._environment = os.environ | {
+        self.environment = os.environ | {
             "COMPOSE_PROJECT_NAME": f"bethemesh-test-{secrets.token_hex(3)}",
             "COMPOSE_HTTP_TIMEOUT": str(PATIENCE_S),
             "BETHEMESH_BASE": stand_ins()[1],
@@ -33,7 +35,7 @@ class Project:
 
     def compose(self, *arguments):
         program = require_program("docker-compose")
-        return run(program, *arguments, cwd=self.folder, env=self._environment).stdout
+        return run(program, *arguments, cwd=self.folder, env=self.environment).stdout
 
     def containers(self):
         found = json.loads(docker("inspect", *self.compose("ps", "--all", "--quiet").split()))
@@ -173,3 +175,61 @@ def test_every_up_of_a_generated_project_is_a_clean_run_whatever_the_ids(tmp_pat
         result = bethemesh.read_result(folder)
         assert result.messages.dropped > 0
         assert [k.delivered for k in result.links] == [k.delivered for k in local.links]
+
+
+def test_a_served_project_takes_a_link_back_and_obeys_only_its_operator(tmp_path, image):
+    folder = tmp_path / "project"
+    options = "-a", "bas", "--rate", 0.2, "--timeout", 2, "--serve", "--out", folder
+    done = command("deploy", "compose", "line:3", *options)
+    assert done.returncode == 0, done.stderr
+    operator = Operator(folder)
+
+    def started():
+        return {name: k["State"]["StartedAt"] for name, k in project.containers().items()}
+
+    def secret(name):
+        return docker("exec", project.containers()[name]["Id"], "cat", "/bethemesh/password")
+
+    with up(folder, image) as project:
+        operator.at_rest(PATIENCE_S)
+        first = project.containers()
+        docker("stop", first["link-2"]["Id"])
+        stopped = time.monotonic()
+        assert operator.change("set", "--link", 2, "--rate", 0.4)["awaited"] == ["2"]
+        # Only the broker knows of the change, and must also do so after it was killed.
+        docker("kill", first["broker"]["Id"])
+        docker("start", first["broker"]["Id"])
+        operator.wait_for(lambda links: links["1"]["dropped"] == ["2"], "2 is dropped")
+        wait_out(15, since=stopped)
+        docker("start", first["link-2"]["Id"])
+        operator.wait_for(lambda links: links["2"]["y"] == 0.4, "2 is back, with its change")
+
+        # The same command, with another login in the operator's place.
+        for user in ("link-0", "coordinator"):
+            thief = tmp_path / user
+            shutil.copytree(folder, thief, ignore=shutil.ignore_patterns("runs", "agents"))
+            (thief / "operator" / "password").write_text(secret(user))
+            login = thief / "operator.json"
+            login.write_text(login.read_text().replace('name": "operator"', f'name": "{user}"'))
+            refused = command("set", thief, "--link", 0, "--off")
+            assert refused.returncode == 3
+            assert f'The broker does not let "{user}" command' in refused.stderr
+
+        before, password = started(), secret("link-0")
+        (edited := tmp_path / "edited.edges").write_text("0 1\n0 new\n")
+        receipt = operator.change("apply", edited, env=project.environment)
+        assert (receipt["acknowledged"], receipt["awaited"]) == (["0", "1", "new"], [])
+        links = operator.at_rest(PATIENCE_S)
+        after = started()
+        assert [after[k] == before[k] for k in ("link-0", "link-1", "coordinator")] == 3 * [True]
+        assert ("link-2" in after, secret("link-0")) == (False, password)
+        with urlopen(f"http://127.0.0.1:{project.port}/metrics") as page:
+            assert 'bethemesh_link_y{link="new"} 0.2' in page.read().decode()
+        project.compose("stop", "coordinator")
+
+    (run_folder,) = project.runs()
+    result = bethemesh.read_result(run_folder)
+    assert {k.id: k.r for k in result.links} == {id: link["r"] for id, link in links.items()}
+    assert [k.service_rate for k in result.links] == pytest.approx(3 * [0.2])
+    assert [each.action for each in result.recoveries] == ["set", "apply"]
+    assert "invalid" not in [check.verdict for check in bethemesh.audit(run_folder)]

@@ -11,6 +11,7 @@ import tomli_w
 
 import bethemesh
 from deploy.lab import PATIENCE_S, Lab
+from served import Operator
 from support import ROOT, command, wait_until
 
 pytestmark = [pytest.mark.deploy, pytest.mark.timeout(1500)]
@@ -205,3 +206,34 @@ def test_bum_finishes_across_three_hosts_through_a_partition(lab, tmp_path):
     )
     assert result.problem is None
     assert [(k.id, k.y) for k in result.links] == [(k.id, pytest.approx(k.y)) for k in local.links]
+
+
+def test_a_served_bundle_gains_and_loses_a_link_while_the_other_agents_stay_up(lab, tmp_path):
+    bundle, options = tmp_path / "served", ["-a", "bas", "--rate", 0.2, "--serve"]
+    done = command(
+        "deploy", "pi", "line:3", "--inventory", lab.inventory, *options, "--out", bundle
+    )
+    assert done.returncode == 0, done.stderr
+    lab.play(bundle=bundle)
+    operator = Operator(bundle)
+    before = operator.at_rest(PATIENCE_S)
+    assert operator.change("set", "--link", 1, "--rate", 0.3)["acknowledged"] == ["1"]
+
+    (edited := tmp_path / "edited.csv").write_text("source,target\n0,1\n1,new link\n")
+    assert operator.change("apply", edited)["acknowledged"] == ["1", "new link"]
+    after = operator.at_rest(PATIENCE_S)
+    assert [after[k]["pid"] for k in "01"] == [before[k]["pid"] for k in "01"]
+    assert (after["new link"]["place"], after["new link"]["r"]) == ("pi2", after["0"]["r"])
+    assert "link-2" not in lab.on("pi2", "ls /etc/bethemesh /etc/systemd/system")
+
+    def stored():
+        return lab.on("hub", "stat -c '%n %y' $(find /var/lib/bethemesh -type f)")
+
+    def is_quiet():
+        first = stored()
+        operator.at_rest()
+        operator.at_rest()
+        return stored() == first
+
+    assert "mosquitto.db" in stored()
+    wait_until(is_quiet, "nothing is written between two reports")

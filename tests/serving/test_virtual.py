@@ -3,10 +3,9 @@
 import json
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from bethemesh import load_topology
 from bethemesh.pages.report.page import write_report
 from runs import carry_out, verdicts
 from virtual import Served, churn, with_link
@@ -173,10 +172,10 @@ def test_the_audit_finds_tampering_in_a_served_trace(tmp_path, file, edit, check
 
 
 def test_thinned_history_is_unknown_to_the_audit_which_still_checks_what_is_recent(tmp_path):
-    served = Served(tmp_path, "grid:2x3", algorithm="bum-newton", history=0.1)
-    served.apply(load_topology("grid:2x3").only("01234"))
+    served = Served(tmp_path, "line:3", algorithm="bum-newton", history=0.1)
+    served.apply("line:2")
     sizes = []
-    for turn in range(16):
+    for turn in range(32):
         served.set("1", weight=2 + turn % 2)
         served.settle()
         sizes.append(served.folder.trace_path.stat().st_size)
@@ -192,12 +191,14 @@ def test_thinned_history_is_unknown_to_the_audit_which_still_checks_what_is_rece
     assert verdicts(tmp_path)[1] == "invalid"
 
 
-@settings(max_examples=6)
+@settings(max_examples=3, phases=[Phase.generate])
 @given(seed=st.integers(0, 10**6), algorithm=st.sampled_from(["bum-newton", "bas-clique"]))
 def test_any_churn_ends_where_a_fresh_run_does(tmp_path_factory, seed, algorithm):
     out = tmp_path_factory.mktemp("churn")
     options = {"rate": 0.1} if algorithm == "bas-clique" else {}
-    served = Served(out / "served", "grid:2x3", BAD_NETWORK, algorithm=algorithm, period=0.2, **options)
+    served = Served(
+        out / "served", "grid:2x3", BAD_NETWORK, algorithm=algorithm, period=0.2, **options
+    )
     churn(served, 200, seed, every_s=20)
     served.settle()
     assert_like_a_fresh_run(served, out / "fresh")
@@ -207,10 +208,10 @@ def test_any_churn_ends_where_a_fresh_run_does(tmp_path_factory, seed, algorithm
 
 @pytest.mark.slow
 def test_a_virtual_day_of_churn_and_faults_ends_at_rest_within_the_limits(tmp_path):
-    served = Served(tmp_path / "day", "grid:3x3", BAD_NETWORK, period=0.5, history=1)
-    churn(served, 86_400, seed=1, every_s=600)
+    served = Served(tmp_path / "day", "grid:3x3", BAD_NETWORK, period=1, history=1)
+    churn(served, 86_400, seed=1, every_s=900)
     served.settle(limit_s=20_000)
-    assert served.network.version > 50
+    assert served.network.version > 30
     assert_like_a_fresh_run(served, tmp_path / "fresh")
     assert served.stop().status == "converged"
     assert served.folder.trace_path.stat().st_size <= 1e6

@@ -17,7 +17,6 @@ from bethemesh.runfolder.store import TraceStore
 
 _KEPT_ONE_IN = 4
 _EVENTS_SHARE = 0.25
-_LEAST_GROWTH = 1.3
 
 
 class ThinningStore(TraceStore):
@@ -34,14 +33,15 @@ class ThinningStore(TraceStore):
         self.thinnings = 0
         limit = (folder.settings.history or HISTORY_MB) * 1e6
         self._limits = {folder.trace_path: limit, folder.events_path: _EVENTS_SHARE * limit}
-        self._thinned_to = dict.fromkeys(self._limits, 0)
 
     def commit(self) -> None:
         super().commit()
         for path, limit in self._limits.items():
-            # What must stay can be more than a tiny limit, and is not worth reading at each commit.
-            if path.stat().st_size > max(limit, _LEAST_GROWTH * self._thinned_to[path]):
+            while (size := path.stat().st_size) > limit:
                 self._thin(path)
+                if path.stat().st_size > 0.9 * size:
+                    # What must stay is more than the limit, so thinning would go on for ever.
+                    self._limits[path] = limit = 2 * size
 
     def amend(self, **fields: object) -> None:
         self.history = self.history.model_copy(update=fields)
@@ -61,7 +61,6 @@ class ThinningStore(TraceStore):
             known = {*self.hosted, *self.next_round}
             self.amend(whole_from={k: n for k, n in whole_from.items() if k in known}, **counts)
         self._reopen(path)
-        self._thinned_to[path] = path.stat().st_size
         self.thinnings += 1
 
     def _thin_rows(

@@ -61,7 +61,8 @@ class ServedAgent(Agent):
     def on_message(self, state: State, now: float) -> list[Action]:
         sender, actions = state.link, []
         life, earlier = self._lives.get(sender, (state.life, None))
-        if state.failed is not None or state.life == earlier:
+        # A message that was delayed can outlast its sender's life, or its conflict with us.
+        if state.failed is not None or state.life == earlier or sender not in self._neighbors:
             return []
         if state.life != life or sender not in self._lives:
             self._lives[sender] = state.life, life if state.life != life else ""
