@@ -12,6 +12,7 @@ BENCHMARKS = {
     "processes": "scale:processes",
     "links": "scale:links",
     "coordinator": "scale:coordinator_memory",
+    "serving": "serving:measure",
     "reading": "reading:measure",
     "log": "reading:log",
     "medium": "medium:measure",

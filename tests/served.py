@@ -60,10 +60,11 @@ class Service(Operator):
         self.wait_for_line("Serving into")
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, error, *_):
         self.process.kill()
         self.process.communicate()
-        print(self.log)
+        if error:
+            print(self.log)
 
     @property
     def log(self):

@@ -20,7 +20,7 @@ from bethemesh.transport.connection import Identity
 from bethemesh.transport.session import Session
 from support import wait_until
 
-CHANNELS = ("state", "trace", "will", "control")
+CHANNELS = ("state", "trace", "will", "control", "order", "network")
 
 
 async def probe(broker, client_id, patience_s):
@@ -86,6 +86,19 @@ def test_a_link_reads_only_its_neighbours_and_nobody_publishes_in_its_name(rehea
     bed.start_broker()
     user_of = {link: Process((LinkConfig(id=link),)).name for link in ids}
     assert traffic(bed, ids) == permitted(line, user_of)
+
+
+def test_in_a_served_network_only_the_operator_commands_and_each_link_hears_its_own(rehearse):
+    pair = Topology((Link("a", ("all",)), Link("all", ("a",))))
+    bed = rehearse(pair, serve=True)
+    bed.start_broker()
+    flows = permitted(pair, {link: f"link-{link}" for link in pair.ids})
+    flows.add(("operator", "network/all", "coordinator"))
+    for link in pair.ids:
+        flows.add(("operator", f"order/{link}", f"link-{link}"))
+        flows.add(("operator", f"network/{link}", "operator"))
+        flows.add((f"link-{link}", f"trace/{link}", "operator"))
+    assert traffic(bed, pair.ids) == flows
 
 
 def test_links_that_share_a_process_share_their_entries_and_no_more(rehearse):

@@ -10,8 +10,11 @@ import pytest
 import tomli_w
 
 import bethemesh
+from bethemesh.deploy.deployment import plan_deployment
+from bethemesh.deploy.writers import testbed
+from bethemesh.deploy.writers.inventory import read_inventory
 from deploy.lab import PATIENCE_S, Lab
-from served import Operator
+from served import Operator, wait_out
 from support import ROOT, command, wait_until
 
 pytestmark = [pytest.mark.deploy, pytest.mark.timeout(1500)]
@@ -59,6 +62,8 @@ def lab(tmp_path_factory):
         began = time.monotonic()
         assert lab.play("--tags", "install") > 0
         lab.install_s = time.monotonic() - began
+        for host in lab.addresses:
+            lab.on(host, "cp -al /opt/bethemesh /opt/spare")
         yield lab
 
 
@@ -209,11 +214,14 @@ def test_bum_finishes_across_three_hosts_through_a_partition(lab, tmp_path):
 
 
 def test_a_served_bundle_gains_and_loses_a_link_while_the_other_agents_stay_up(lab, tmp_path):
-    bundle, options = tmp_path / "served", ["-a", "bas", "--rate", 0.2, "--serve"]
-    done = command(
-        "deploy", "pi", "line:3", "--inventory", lab.inventory, *options, "--out", bundle
+    (bundle := tmp_path / "served").mkdir()
+    plan = plan_deployment(bethemesh.load_topology("line:3"), algorithm="bas", rate=0.2, serve=True)
+    testbed.Testbed(plan, read_inventory(lab.inventory, plan.topology.ids), "served").write_files(
+        bundle
     )
-    assert done.returncode == 0, done.stderr
+    # With the programs of the first install, since a second would take minutes.
+    for host in lab.addresses:
+        lab.on(host, "mv /opt/spare /opt/bethemesh && touch /opt/bethemesh/installed-served")
     lab.play(bundle=bundle)
     operator = Operator(bundle)
     before = operator.at_rest(PATIENCE_S)
@@ -231,9 +239,8 @@ def test_a_served_bundle_gains_and_loses_a_link_while_the_other_agents_stay_up(l
 
     def is_quiet():
         first = stored()
-        operator.at_rest()
-        operator.at_rest()
+        wait_out(5, since=time.monotonic())
         return stored() == first
 
     assert "mosquitto.db" in stored()
-    wait_until(is_quiet, "nothing is written between two reports")
+    wait_until(is_quiet, "nothing is written while several reports arrive")
