@@ -2,7 +2,7 @@
 
 import pytest
 
-from bethemesh import load_topology
+from bethemesh import Algorithm, Start, Update, load_topology
 from bethemesh.checker.audit import audit
 from bethemesh.engines.launch import launch
 from bethemesh.faults.scenario import Scenario
@@ -10,6 +10,16 @@ from bethemesh.planning.plan import make_plan
 from bethemesh.runfolder.folder import RunFolder
 
 PAPER_GRAPHS = ["star:5", "complete:5", pytest.param("grid:5x5", marks=pytest.mark.slow)]
+
+
+class Standing(Algorithm):
+    """A rule that has settled from its first round."""
+
+    def start(self, neighbors):
+        return Start(0.1)
+
+    def update(self, view):
+        return Update(0.0, view.y)
 
 
 def carry_out(out, topology, scenario=None, *, engine="sim", broker=None, **options):

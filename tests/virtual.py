@@ -92,7 +92,7 @@ class Served(Simulation):
         changes = [dict(each, round=0, settled=True) for each in network.amendments]
         self._store.amend(changes=self._store.history.model_validate({"changes": changes}).changes)
         for link in self._processes.keys() - network.hosted:
-            self._processes.pop(link).alive = False
+            self._processes.pop(link).is_free = False
         for link, order in self._orders.items():
             if link in self._processes:
                 self._obey(self._processes[link])
@@ -103,7 +103,6 @@ class Served(Simulation):
     def _obey(self, process):
         if self._broker_up and self._is_running(process, self._obey):
             order, endpoint = self._orders[process.link.id], process.endpoint
-            process.link = order.config
             endpoint.suffer(order.faults)
             self._carry_out(process, endpoint.count(endpoint.agent.on_order(order, self.now)))
 
@@ -119,9 +118,11 @@ class Served(Simulation):
     def _publish(self, process, state):
         # Whom a state reaches is the receivers' choice, and their orders may differ from its own.
         listeners = [
-            k for k, p in self._processes.items() if state.link in p.endpoint.agent.neighbors
+            k
+            for k, p in self._processes.items()
+            if state.link in p.endpoint.agent.neighbors.members
         ]
-        process.link = process.link.model_copy(update={"neighbors": tuple(listeners)})
+        process.neighbors = tuple(listeners)
         super()._publish(process, state)
 
     def _give_up_on_broker(self):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.core import Agent
 from bethemesh.protocol.messages import State
+from bethemesh.protocol.plain import Plain
 from bethemesh.protocol.settings import LinkConfig, Rules
 
 LINE = {"a": ("b",), "b": ("a", "c"), "c": ("b",)}
@@ -33,7 +34,11 @@ class Network:
                 self.flying += [(other, action) for other in LINE[link]]
 
     def deliver(self, link, state):
-        self.act(link, self.agents[link].on_message(state, self.now))
+        agent = self.agents[link]
+        if isinstance(state, Plain):
+            self.act(link, agent.on_plains([state], self.now) or [])
+        else:
+            self.act(link, agent.on_message(state, self.now))
 
     def tick(self):
         link = min(self.agents, key=lambda link: self.agents[link].wake_at)
@@ -54,10 +59,18 @@ moves = st.tuples(
 )
 
 
-@pytest.mark.parametrize("algorithm", ["bum", "bum-clique", "bas-neighborhood"])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"algorithm": "bum"},
+        {"algorithm": "bum-clique"},
+        {"algorithm": "bas-neighborhood"},
+        {"algorithm": "runs:Standing", "until_settled": True, "rounds": 50},
+    ],
+)
 @given(st.lists(moves, min_size=30, max_size=120))
-def test_no_order_of_losses_copies_and_restarts_changes_a_lock_step_trace(algorithm, script):
-    network = Network(algorithm=algorithm)
+def test_no_order_of_losses_copies_and_restarts_changes_a_lock_step_trace(rules, script):
+    network = Network(**rules)
     for move, choice in script:
         if move == "restart":
             network.boot("abc"[choice % 3])
@@ -69,7 +82,7 @@ def test_no_order_of_losses_copies_and_restarts_changes_a_lock_step_trace(algori
             message = network.flying.pop(choice % len(network.flying))
             if move == "deliver":
                 network.deliver(*message)
-    assert network.finish() == Network(algorithm=algorithm).finish()
+    assert network.finish() == Network(**rules).finish()
 
 
 def test_an_agent_that_lost_its_last_rounds_catches_up_and_the_run_converges():

@@ -28,7 +28,7 @@ def append(folder, text):
 
 
 def swinging(link, rounds):
-    return format_rows(link, (Row(k, 0.0, 0.2 + k % 2 / 10, k % 2, "", False) for k in rounds))
+    return format_rows([(link, Row(k, 0.0, 0.2 + k % 2 / 10, k % 2, "", False)) for k in rounds])
 
 
 @given(st.integers(1, 200), st.integers(1, 8), st.integers(0, 1000))

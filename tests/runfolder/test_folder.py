@@ -23,7 +23,7 @@ def rows(*rounds):
 @given(st.text(min_size=1), st.floats(1e-300, 0.999), st.floats(-1e300, 1e300))
 def test_a_row_survives_the_file_bit_for_bit_and_is_never_a_formula(link, y, r):
     row = Row(3, 0.5, y, r, "0 -1", True)
-    line = format_rows(link, [row])
+    line = format_rows([(link, row)])
     assert parse_row(line) == (link, row)
     assert line.count("\n") == 1
     assert line.split(",")[1][0] not in "=+-@\t\r"

@@ -62,7 +62,7 @@ def test_equal_rates_are_overcommitted_exactly_beyond_the_capacity(links, seed, 
 
 def test_a_link_may_not_return_to_air_that_others_have_taken():
     off, _ = with_link_set(network("line:2", **BAS), "0", None, None, False)
-    with pytest.raises(InputError, match="add up to 1.1"):
+    with pytest.raises(InputError, match=r"add up to 1\.1"):
         with_link_set(with_rates(off, _1=0.9), "0", None, None, True)
 
 

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bethemesh.protocol.messages import Event, Row
+from bethemesh.protocol.messages import Event, Row, Vote
+
+new_tuple = tuple.__new__
+"""Makes a named tuple from all its fields in half the usual time. A round makes five."""
 
 
 class Progress(NamedTuple):
@@ -35,6 +38,10 @@ class Standing:
     done: bool = False
     idle: bool = False
     """Whether the link ran out of things to send in the last round that it measured."""
+    votes: tuple[tuple[int, Vote], ...] = ()
+    """The last two votes, each with the round from which it held."""
+    still: int = 0
+    """The rounds for which the link has stood still, as far as that matters to its vote."""
     order: int = 0
     """The version of the order that a served link follows."""
     neighbors: tuple[str, ...] = ()

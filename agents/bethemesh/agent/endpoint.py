@@ -1,15 +1,17 @@
 """An agent behind its faulty network: the one object that both engines drive."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from heapq import heappop, heappush
 from math import inf
 
 from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.core import Action, Agent
-from bethemesh.faults.fate import Fates, LinkFaults, flip_bit
+from bethemesh.faults.fate import UNHARMED, Copy, Fates, LinkFaults, flip_bit
 from bethemesh.protocol.air import Reading
 from bethemesh.protocol.messages import Counters, State, Status, decode, encode
+from bethemesh.protocol.plain import Plain
 from bethemesh.protocol.settings import LinkConfig, Rules
 
 
@@ -24,7 +26,7 @@ class Endpoint:
         self.agent = agent
         self.counters = counters or Counters()
         self.suffer(faults)
-        self._delayed: list[tuple[float, int, State]] = []
+        self._delayed: list[tuple[float, int, State | Plain]] = []
         self._order = itertools.count()
 
     @classmethod
@@ -66,21 +68,27 @@ class Endpoint:
             return []
         if self._fates is None:
             return self._deliver(state, now)
+        return self._meet_fate(
+            state, self._fates.copies(state.link, state.round, state.attempt, now), now
+        )
 
-        actions: list[Action] = []
-        copies = self._fates.copies(state.link, state.round, state.attempt, now)
-        self.counters.dropped += not copies
-        for delay_s, damage in copies:
-            arrived: State | None = state
-            if damage is not None:
-                arrived = decode(State, flip_bit(encode(state), damage), state.run, state.link)
-            if arrived is None:
-                self.counters.rejected += 1
-            elif delay_s > 0:
-                heappush(self._delayed, (now + delay_s, next(self._order), arrived))
-            else:
-                actions += self._deliver(arrived, now)
-        return actions
+    def receive_plains(self, plains: Sequence[Plain], now: float) -> list[Action] | None:
+        """Take neighbours' plain states of one instant. None means that not even the timer moves.
+
+        Their rounds must not lie beyond the last.
+        """
+        agent = self.agent
+        if agent.neighbors.strangers:
+            return [a for plain in plains for a in self.receive(plain.as_state(agent.run), now)]
+        if self._fates is not None:
+            if len(plains) > 1:
+                return [a for plain in plains for a in self.receive_plains((plain,), now) or ()]
+            copies = self._fates.copies(plains[0][0], plains[0][1], 0, now)
+            if copies is not UNHARMED:
+                return self._meet_fate(plains[0], copies, now)
+        self.counters.received += len(plains)
+        actions = agent.on_plains(plains, now)
+        return actions and self.count(actions)
 
     def read(self, reading: Reading | None, now: float) -> list[Action]:
         """Take a reading of the emulated air. As the link's own radio, it suffers no faults."""
@@ -93,15 +101,35 @@ class Endpoint:
             actions += self._deliver(heappop(self._delayed)[2], now)
         return actions
 
-    def _deliver(self, state: State, now: float) -> list[Action]:
+    def _meet_fate(self, state: State | Plain, copies: Sequence[Copy], now: float) -> list[Action]:
+        actions: list[Action] = []
+        self.counters.dropped += not copies
+        for delay_s, damage in copies:
+            arrived: State | Plain | None = state
+            if damage is not None:
+                run = self.agent.run
+                payload = encode(state.as_state(run) if isinstance(state, Plain) else state)
+                arrived = decode(State, flip_bit(payload, damage), run, state.link)
+            if arrived is None:
+                self.counters.rejected += 1
+            elif delay_s > 0:
+                heappush(self._delayed, (now + delay_s, next(self._order), arrived))
+            else:
+                actions += self._deliver(arrived, now)
+        return actions
+
+    def _deliver(self, state: State | Plain, now: float) -> list[Action]:
         self.counters.received += 1
-        actions = self.agent.on_message(state, now)
-        return actions and self.count(actions)
+        if isinstance(state, Plain):
+            return self.count(self.agent.on_plains((state,), now) or [])
+        return self.count(self.agent.on_message(state, now))
 
     def count(self, actions: list[Action]) -> list[Action]:
         """Count the states among an agent's actions, and return the actions."""
         for action in actions:
-            if isinstance(action, State):
+            if type(action) is Plain:
+                self.counters.sent += 1
+            elif type(action) is State:
                 self.counters.sent += 1
                 # A heartbeat also counts its attempts, but does not name the algorithm.
                 if action.attempt and action.algorithm and not action.done:

@@ -14,6 +14,7 @@ from bethemesh.agent.config import HostConfig
 from bethemesh.agent.core import Agent
 from bethemesh.errors import quote
 from bethemesh.protocol.messages import Greeting, Mark, State
+from bethemesh.protocol.plain import Plain
 from bethemesh.protocol.settings import LinkConfig
 from bethemesh.protocol.terms import differences
 
@@ -53,11 +54,12 @@ class Gate:
         self._terms, self._process = config.terms, secrets.token_hex(4)
         self._partners = partners
         """The life of each neighbour whose values we have taken. The journal keeps it."""
-        self._heard: dict[str, str] = {}
+        self.admitted: dict[str, str] = {}
         """Those of them that this process has heard."""
         self._met = dict(partners)
         self._refused: list[str] = []
-        self._last: State | None = None
+        self.last: State | Plain | None = None
+        """Our last state."""
         self._greeted_at: dict[str, float] = {}
 
     @property
@@ -73,7 +75,7 @@ class Gate:
 
     def judge(self, state: State) -> Ruling:
         sender, life, greeting = state.link, state.life, state.greeting
-        if greeting is None and self._heard.get(sender) == life:
+        if greeting is None and self.admitted.get(sender) == life:
             return Ruling.ADMIT
         if not life and not self._agent.accepts(state):
             # The endpoint will count it as rejected.
@@ -94,19 +96,19 @@ class Gate:
                 return self._leave(sender)
             if life and self._life and not self._belongs(state):
                 return Ruling.ASK
-        self._partners[sender] = self._heard[sender] = life
+        self._partners[sender] = self.admitted[sender] = life
         self.objections.pop(sender, None)
         return Ruling.ADOPT if partner is None else Ruling.ADMIT
 
     def disputes(self) -> Iterator[str]:
         """Yield a sentence for each neighbour of which this process heard only a stranger."""
         for other, objection in self.objections.items():
-            if other not in self._heard:
+            if other not in self.admitted:
                 yield f"Link {quote(self._link.id)} finished, but {objection}."
 
     def stamp(self, state: State) -> State:
         """Mark a state of our own. Only the handshake and resends carry the greeting."""
-        state.life, self._last = self._life, state
+        state.life, self.last = self._life, state
         if state.algorithm is not None or state.failed is not None:
             state.greeting = self._greeting()
         if state.failed is not None:
@@ -115,11 +117,12 @@ class Gate:
 
     def greet(self, other: str, ask: bool, now: float) -> State | None:
         """Return our last state again with a greeting, unless that link has only just had one."""
-        if self._last is None or now - self._greeted_at.get(other, -inf) < _GREET_EVERY_S:
+        if (last := self.last) is None or now - self._greeted_at.get(other, -inf) < _GREET_EVERY_S:
             return None
         self._greeted_at[other] = now
         want = [other] if ask else None
-        return self._last.model_copy(update={"greeting": self._greeting(), "want": want})
+        state = last.as_state(self._config.run, self._life) if isinstance(last, Plain) else last
+        return state.model_copy(update={"greeting": self._greeting(), "want": want})
 
     def _belongs(self, state: State) -> bool:
         """Return whether a new acquaintance has no past yet, or knows of us."""

@@ -3,7 +3,7 @@
 import asyncio
 import os
 import time
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Callable, Coroutine, Iterable, Mapping
 from math import inf
 from random import uniform
 from typing import Any, TypeVar
@@ -20,6 +20,7 @@ from bethemesh.agent.recovery import recover
 from bethemesh.errors import RunError, quote
 from bethemesh.protocol.air import Reading, Setting
 from bethemesh.protocol.messages import Ack, State, Status, Will, decode, encode
+from bethemesh.protocol.plain import Codec, Plain
 from bethemesh.protocol.settings import LinkConfig
 from bethemesh.protocol.topics import topic
 from bethemesh.transport.connection import Filters, Identity, Received
@@ -54,10 +55,12 @@ class Host:
         self.endpoints: dict[str, Endpoint] = {}
         self._outboxes: dict[str, Outbox] = {}
         self._state_topics = {link.id: topic(run, "state", link.id) for link in config.links}
+        self._codecs = {link.id: Codec(run, link.id) for link in config.links}
         self._control_topics = {topic(run, "control", link.id): link.id for link in config.links}
         self._air_topics = {topic(run, "air", k.id): k.id for k in config.links if config.rules.air}
-        self._listeners: dict[str, tuple[str, list[Endpoint]]] = {}
-        self._heeded: dict[str, tuple[str, ...]] = {}
+        self._listeners: dict[str, tuple[str, Codec, list[tuple[Endpoint, Mapping[str, str]]]]] = {}
+        """By topic: its link, and each endpoint that hears it, with the lives that it admits."""
+        self._heeded: Mapping[str, object] = {}
         """The neighbours for which each link is among the listeners."""
         for link in config.links:
             self._add(link, found)
@@ -67,6 +70,7 @@ class Host:
         self._journal.begin(header, found, self._outboxes)
 
         first = config.links[0].id
+        self._last_round = self.endpoints[first].agent.rounds.most
         will = Will(v=1, run=run, link=first, links=list(self.endpoints))
         identity = Identity(
             config.client_id,
@@ -145,12 +149,14 @@ class Host:
 
     def _subscriptions(self) -> Filters:
         """Work out who listens to whom, and return what the broker must send us."""
-        self._heeded = {link: each.agent.neighbors for link, each in self.endpoints.items()}
-        self._listeners = {}
-        for link, neighbors in self._heeded.items():
-            for other in neighbors:
-                name = topic(self._config.run, "state", other)
-                self._listeners.setdefault(name, (other, []))[1].append(self.endpoints[link])
+        self._heeded = {link: each.agent.neighbors.members for link, each in self.endpoints.items()}
+        self._listeners, run = {}, self._config.run
+        for link, endpoint in self.endpoints.items():
+            listener = endpoint, self._gates[link].admitted if link in self._gates else {}
+            for other in endpoint.agent.neighbors.members:
+                if (name := topic(run, "state", other)) not in self._listeners:
+                    self._listeners[name] = other, self._codecs.get(other) or Codec(run, other), []
+                self._listeners[name][2].append(listener)
         return [(name, 0) for name in (*self._listeners, *self._control_topics, *self._air_topics)]
 
     def _now(self) -> float:
@@ -171,20 +177,35 @@ class Host:
         self._carry_out(now)
 
     def _on_messages(self, received: Received) -> None:
-        now, run = self._now(), self._config.run
+        now, batch, has_others = self._now(), self._actions, False
+        inboxes: dict[Endpoint, list[Plain]] = {}
         for name, payload in received:
-            if (listening := self._listeners.get(name)) is not None:
-                sender, endpoints = listening
-                state = decode(State, payload, run, sender)
-                for endpoint in endpoints:
-                    if state is None or self._lets_in(endpoint, state, now):
-                        self._actions.append((endpoint, endpoint.receive(state, now)))
-            else:
+            if (listening := self._listeners.get(name)) is None:
                 self._on_other(name, payload, now)
+                has_others = True
+                continue
+            sender, codec, endpoints = listening
+            plain, life = codec.decode(payload) or (None, None)
+            state = None
+            for endpoint, admitted in endpoints:
+                if plain and admitted.get(sender) == life and plain.round <= self._last_round:
+                    inboxes.setdefault(endpoint, []).append(plain)
+                    continue
+                state = state or decode(State, payload, self._config.run, sender)
+                has_others = True
+                if earlier := inboxes.pop(endpoint, None):
+                    batch.append((endpoint, endpoint.receive_plains(earlier, now) or []))
+                if state is None or self._lets_in(endpoint, state, now):
+                    batch.append((endpoint, endpoint.receive(state, now)))
+        for endpoint, plains in inboxes.items():
+            if (actions := endpoint.receive_plains(plains, now)) is not None:
+                batch.append((endpoint, actions))
+        if not (batch or has_others):
+            return
         # Neighbours can be a round ahead, and then one write and one send serve two rounds.
-        for endpoint in {endpoint: None for endpoint, actions in self._actions if actions}:
+        for endpoint in {endpoint: None for endpoint, actions in batch if actions}:
             if endpoint.wake_at <= now:
-                self._actions.append((endpoint, endpoint.on_timer(now)))
+                batch.append((endpoint, endpoint.on_timer(now)))
         self._carry_out(now)
 
     def _on_other(self, name: str, payload: bytes, now: float) -> None:
@@ -257,7 +278,7 @@ class Host:
             self._session.flush()
             return
         wake_at = self._report_at
-        states: list[State] = []
+        states: list[State | Plain] = []
         settings: list[Setting] = []
         for endpoint, actions in batch:
             wake_at = min(wake_at, endpoint.wake_at)
@@ -267,10 +288,10 @@ class Host:
                     self._journal.add(endpoint.agent.id, action, endpoint.counters)
                     if self._strict and action.row and "-" in action.row.lags:
                         self._observer.warn(_BEHIND.format(quote(endpoint.agent.id)))
-                elif isinstance(action, Setting):
-                    settings.append(action)
-                else:
+                elif isinstance(action, (Plain, State)):
                     states.append(action)
+                else:
+                    settings.append(action)
         try:
             self._journal.flush(self._outboxes)
         except RunError as error:
@@ -278,9 +299,12 @@ class Host:
             return
         for state in states:
             self._observer.entering(state.link, state.round)
-            gate = self._gates.get(state.link)
-            payload = encode(gate.stamp(state) if gate else state)
-            self._session.publish(self._state_topics[state.link], payload)
+            gate, name = self._gates.get(state.link), self._state_topics[state.link]
+            if isinstance(state, Plain):
+                self._gates[state.link].last = state
+                self._session.publish(name, self._codecs[state.link].encode(state, self._life))
+                continue
+            self._session.publish(name, encode(gate.stamp(state) if gate else state))
             if state.done or state.failed is not None:
                 self._conclude(state.link, now)
         for setting in settings:

@@ -33,36 +33,34 @@ class Meter:
         """The air fell silent, and is not waited for until it speaks again."""
         self._run, self._link = run, link
         self._known = False
-        self._emulated = rules.air is not None
+        self.is_emulated = rules.air is not None
+        self.waiting = False
+        """Whether the round waits for an answer from that air."""
         self._lock_step = rules.mode == "sync"
         self._timeout_s = rules.timeout_s / clock_speed
         self._timer = ResendTimer(self._timeout_s)
         self._readings: list[Airtime] = []
         self._unanswered: Setting | None = None
 
-    @property
-    def waiting(self) -> bool:
-        return self._unanswered is not None
-
     def add(self, airtime: Airtime) -> None:
         self._readings.append(airtime)
 
     def take(self) -> Airtime | None:
         """Return the mean of the readings since the last call, if there were any."""
-        readings, self._readings = self._readings, []
-        if not readings:
+        if not self._readings:
             return None
+        readings, self._readings = self._readings, []
         share = fsum([each.share for each in readings]) / len(readings)
         return Airtime(share, any(each.idle for each in readings))
 
     def tune(self, round: int, r: float | None, done: bool, now: float) -> list[Setting]:
         """Return what to tell an emulated air on entering a round."""
-        if not self._emulated or not (round or done):
+        if not (round or done):
             return []
         # A last setting takes a number of its own, so that no earlier answer passes for its.
         setting = Setting(v=1, run=self._run, link=self._link, round=round + done, r=r, done=done)
         if (self._lock_step or done or not self._known) and not self.given_up:
-            self._unanswered, self.quiet_since = setting, now
+            self._unanswered, self.waiting, self.quiet_since = setting, True, now
             self.wake_at = now + self._timer.first()
         return [setting]
 
@@ -71,7 +69,7 @@ class Meter:
         self._known, asked = True, self._unanswered
         is_answer = asked is not None and reading.round == asked.round and not reading.pending
         if is_answer:
-            self._unanswered, self.wake_at = None, inf
+            self._unanswered, self.waiting, self.wake_at = None, False, inf
         if reading.airtime is not None and (is_answer or not self._lock_step):
             self.add(Airtime(reading.airtime, reading.idle))
 
@@ -82,4 +80,4 @@ class Meter:
         return [self._unanswered]
 
     def give_up(self) -> None:
-        self._unanswered, self.wake_at, self.given_up = None, inf, True
+        self._unanswered, self.waiting, self.wake_at, self.given_up = None, False, inf, True

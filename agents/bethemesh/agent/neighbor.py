@@ -1,26 +1,22 @@
 """What an agent holds of one neighbour, whatever order its messages came in."""
 
-from typing import NamedTuple
-
 from bethemesh.algorithms.base import Note
-from bethemesh.protocol.messages import State, Value
+from bethemesh.protocol.messages import State, Vote
+
+Sample = tuple[int, float | None, Note, Vote | None]
+"""A round, and the neighbour's y, note and vote in it. A named tuple takes too long to make."""
+UNHEARD: Sample = (-1, None, None, None)
 
 _NOTES_KEPT = 4
 
 
-class Sample(NamedTuple):
-    round: int
-    y: float | None
-    note: Note
-
-
 class Neighbor:
     __slots__ = (
-        "_held",
         "_notes",
         "done",
         "dropped",
         "heard_at",
+        "held",
         "known",
         "lacks_note",
         "newest",
@@ -33,57 +29,58 @@ class Neighbor:
         self.dropped = dropped
         self.done = False
         self.lacks_note = False
-        self.newest: Sample | None = None
+        self.newest = UNHEARD
+        self.held = [UNHEARD, UNHEARD]
+        """Its samples for our round and the next, each at the parity of its round."""
         self.heard_at = 0.0
         self.quiet_since = now
         """Like `heard_at`, but not counting the time in which we could not have heard."""
-        self._held: dict[int, Sample] = {}
         self._notes: dict[int, Note] = {}
 
     def hear(self, state: State, own_round: int, now: float) -> None:
-        self.known = True
-        self.heard_at = self.quiet_since = now
-        if state.previous is not None:
-            self._keep(state.previous, own_round)
-        if self._keep(state, own_round) and state.done:
-            self.done = True
-
-    def forget(self) -> Sample | None:
-        """Drop all that it has said, and return the newest of that."""
-        newest, self.newest, self._held, self._notes = self.newest, None, {}, {}
-        return newest
-
-    def sample_for(self, round: int) -> Sample | None:
-        """Return the value to use in this round of lock step, or None if it is still to come."""
-        if (sample := self._held.get(round)) is not None:
-            return sample
-        newest = self.newest
-        if newest is None:
-            return None
-        # In lock step a neighbour is at most one round ahead. One that is further went on
-        # without us and no longer has this round's value, so its newest must do.
-        ran_ahead = newest.round > round + 1
-        return newest if ran_ahead or (self.done and newest.round < round) else None
-
-    def _keep(self, value: Value, own_round: int) -> bool:
-        round, since = value.round, value.note_round
-        is_newest = self.newest is None or round > self.newest.round
-        note = None
-        if since is not None:
-            if value.note is not None and since not in self._notes:
+        for value in (state.previous, state) if state.previous else (state,):
+            since = value.note_round
+            if value.note is not None and since is not None and since not in self._notes:
                 self._notes[since] = value.note
                 if len(self._notes) > _NOTES_KEPT:
                     del self._notes[next(iter(self._notes))]
-            if (note := self._notes.get(since)) is None:
-                self.lacks_note |= is_newest
-                return False
-        sample = Sample(round, value.y, note)
-        if is_newest:
+            is_kept = self.keep(value.round, value.y, since, value.vote, own_round, now)
+        self.done |= is_kept and state.done
+
+    def keep(
+        self,
+        round: int,
+        y: float | None,
+        since: int | None,
+        vote: Vote | None,
+        own_round: int,
+        now: float,
+    ) -> bool:
+        """Take a value whose note holds `since` that round. Return False if we lack that note."""
+        self.known = True
+        self.heard_at = self.quiet_since = now
+        note = None
+        if since is not None and (note := self._notes.get(since)) is None:
+            self.lacks_note |= round > self.newest[0]
+            return False
+        sample = round, y, note, vote
+        if round > self.newest[0]:
             self.newest = sample
             self.lacks_note = False
-        if own_round <= round <= own_round + 1:
-            held = self._held
-            held.setdefault(round, sample)
-            if len(held) > 2:
-                del held[min(held)]
+        if own_round <= round <= own_round + 1 and self.held[round & 1][0] != round:
+            self.held[round & 1] = sample
         return True
+
+    def forget(self) -> Sample:
+        """Drop all that it has said, and return the newest of that."""
+        newest, self.newest, self.held, self._notes = self.newest, UNHEARD, [UNHEARD, UNHEARD], {}
+        return newest
+
+    def sample_for(self, round: int) -> Sample:
+        """Return the value to use in this round of lock step, or UNHEARD if it is still to come."""
+        if (sample := self.held[round & 1])[0] == round:
+            return sample
+        # In lock step a neighbour is at most one round ahead. One that is further went on
+        # without us and no longer has this round's value, so its newest must do.
+        said = self.newest[0]
+        return self.newest if said > round + 1 or (self.done and said < round) else UNHEARD

@@ -21,8 +21,11 @@ class ResendTimer:
 
     def first(self) -> float:
         """Return the wait before a round's first resend."""
-        self._interval_s = min(max(3 * self._round_s, self._shortest_s), self.longest_s)
-        return self._interval_s
+        wait_s = 3 * self._round_s
+        if wait_s < self._shortest_s:
+            wait_s = self._shortest_s
+        self._interval_s = wait_s = wait_s if wait_s < self.longest_s else self.longest_s
+        return wait_s
 
     def next(self) -> float:
         self._interval_s = min(1.25 * self._interval_s, self.longest_s)
@@ -33,5 +36,7 @@ class ResendTimer:
             self._round_s /= 2
             self._shortest_s = min(MIN_INTERVAL_S, self._calm_s)
         else:
-            self._round_s += (min(waited_s, self.longest_s) - self._round_s) / 10
-            self._shortest_s = min(1.02 * self._shortest_s, self._calm_s)
+            counted_s = waited_s if waited_s < self.longest_s else self.longest_s
+            self._round_s += (counted_s - self._round_s) / 10
+            if self._shortest_s < self._calm_s:
+                self._shortest_s = min(1.02 * self._shortest_s, self._calm_s)

@@ -1,24 +1,29 @@
 """Takes one link from round to round: its algorithm, and the changes that its user scheduled."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from math import isfinite
 from typing import Any
 
-from bethemesh.agent.checkpoint import Progress, Record, Standing
+from bethemesh.agent import vote
+from bethemesh.agent.checkpoint import Progress, Record, Standing, new_tuple
 from bethemesh.agent.meter import Airtime
-from bethemesh.agent.neighbor import Sample
-from bethemesh.algorithms.base import MAX_NOTE_BYTES, Algorithm, Note, Parameters, Update, View
+from bethemesh.agent.neighborhood import Neighborhood
+from bethemesh.algorithms.base import MAX_NOTE_BYTES, Algorithm, Note, Parameters, View
 from bethemesh.algorithms.blame import blame
 from bethemesh.algorithms.feedback import Corrected
 from bethemesh.algorithms.registry import find_algorithm
 from bethemesh.errors import InputError
-from bethemesh.protocol.messages import Event, Row
+from bethemesh.protocol.messages import Event, Row, Vote
 from bethemesh.protocol.settings import Change, LinkConfig, Rules
 
 ASYNC_ROUNDS = 1000
 MEASURED_ROUNDS = 400
+SETTLING_ROUNDS = 10_000
+
+_Decision = tuple[float, float, tuple[float, ...], Note, tuple[str, ...], str]
+"""The fields of an Update, checked and capped."""
 
 
 class AlgorithmError(Exception):
@@ -27,6 +32,8 @@ class AlgorithmError(Exception):
 
 def default_rounds(rules: Rules) -> int:
     algorithm = find_algorithm(rules.algorithm)
+    if rules.until_settled and algorithm.goal == "utility":
+        return SETTLING_ROUNDS
     # Stale values call for small steps, and so for more of them.
     is_damped = rules.mode == "async" and algorithm.goal == "utility"
     return max(algorithm.rounds, ASYNC_ROUNDS * is_damped, MEASURED_ROUNDS * rules.measures)
@@ -55,20 +62,6 @@ def make_rule(rules: Rules, link: str, rate: float | None, weight: float) -> Alg
     return Corrected(rule) if rules.feedback and algorithm.corrected else rule
 
 
-def on_air(
-    samples: Mapping[str, Sample], round: int
-) -> tuple[dict[str, float], dict[str, Note], list[int]]:
-    """Return the values and notes of the neighbours that transmit, and how old each is."""
-    rates, notes, lags = {}, {}, []
-    for link, (said, value, note) in samples.items():
-        if value is not None:
-            rates[link] = value
-            lags.append(round - said)
-            if note is not None:
-                notes[link] = note
-    return rates, notes, lags
-
-
 class Rounds:
     def __init__(self, link: LinkConfig, rules: Rules, saved: Record | None) -> None:
         self._link = link
@@ -78,12 +71,16 @@ class Rounds:
         self._changes: dict[int, list[Change]] = {}
         for change in sorted(link.changes, key=lambda change: change.at_round):
             self._changes.setdefault(change.at_round, []).append(change)
-        self.last = rules.last_round(find_algorithm(rules.algorithm).goal, default_rounds(rules))
+        self._cap = rules.max_intensity
+        self.most = rules.last_round(find_algorithm(rules.algorithm).goal, default_rounds(rules))
+        """The last round, unless the links agree on an earlier one."""
         self.overloaded: tuple[str, ...] = ()
         """The links whose values could not be carried together in the last round of all."""
         self.progress = saved.progress if saved else Progress(0, 1, None, 0.0, (), None)
         self.standing = saved.standing if saved else Standing(link.rate, link.weight)
         self._rule = make_rule(rules, link.id, self.standing.rate, self.standing.weight)
+        agreed = self.standing.votes[-1][1].last if self.standing.votes else None
+        self.last = min(self.most, agreed or self.most)
 
     @property
     def intensity(self) -> float | None:
@@ -93,44 +90,57 @@ class Rounds:
 
     def begin(self, now: float) -> None:
         """Enter round 0: on the air, unless the first that the link does is to join later."""
+        if self._rules.until_settled and self._rule.goal == "utility":
+            self.amend(votes=((0, vote.first_vote(self._link.id)),))
         changes = (change for group in self._changes.values() for change in group)
         moves = [change.action for change in changes if change.action in ("join", "leave")]
         if moves[:1] != ["join"]:
             self._go_on_air(now)
         self._apply_changes(now)
 
-    def complete(self, samples: Mapping[str, Sample], measured: Airtime | None, now: float) -> None:
+    def complete(self, neighbors: Neighborhood, measured: Airtime | None, now: float) -> None:
         """Finish this round with the neighbours' values, and enter the next if there is one."""
-        round, step, y, r, memory, _ = self.progress
-        update = None
+        before = round, step, y, r, memory, _ = self.progress
         if y is None:
             self._row = Row(round, round_time(now), None, None, "", False)
+            if round != self.last:
+                self.progress = Progress(round + 1, 1, None, 0.0, (), None)
         else:
-            rates, notes, lags = on_air(samples, round)
+            rates, notes, lags = neighbors.inputs(round)
             # What a radio got before it was first set says nothing about our r.
             airtime, idle = measured if measured and step > 1 else (None, False)
-            update = self._update(View(step, y, r, memory, rates, notes, airtime, idle))
-            shown = " ".join(map(str, lags)) if any(lags) else ""
-            overloaded = bool(update.overloaded)
-            self._row = Row(round, round_time(now), y, update.r, shown, overloaded, airtime)
-            if airtime is not None and idle != self.standing.idle:
+            view = new_tuple(View, (step, y, r, memory, rates, notes, airtime, idle, 0.0))
+            r, next_y, memory, note, overloaded, remark = self._update(view)
+            shown = " ".join(map(str, lags)) if lags and any(lags) else ""
+            cells = round, round_time(now), y, r, shown, bool(overloaded), airtime
+            self._row = new_tuple(Row, cells)
+            standing = self.standing
+            if airtime is not None and idle != standing.idle:
                 self.amend(idle=idle)
                 self.log("backlog", now, not idle)
-            self._observe(tuple(rates), update, now)
+            if remark != standing.remark or tuple(rates) != standing.heard:
+                self._observe(tuple(rates), remark, now)
+            if round != self.last:
+                self.progress = new_tuple(Progress, (round + 1, step + 1, next_y, r, memory, y))
+                if note is not None or standing.notes:
+                    self._set_note(note, now)
+            else:
+                self.progress = before._replace(r=r)
+                if overloaded:
+                    self.overloaded = overloaded
+                    self.log("overloaded", now, list(overloaded))
 
         if round == self.last:
-            if update:
-                self.progress = self.progress._replace(r=update.r)
             self.amend(done=True)
             return
-        if update:
-            self.progress = Progress(round + 1, step + 1, update.y, update.r, update.memory, y)
-            if update.note is not None or self.standing.notes:
-                self._set_note(update.note, now)
-        else:
-            self.progress = Progress(round + 1, 1, None, 0.0, (), None)
         if self._changes:
             self._apply_changes(now)
+        if self.standing.votes:
+            self._vote(before, neighbors.votes(round), now)
+
+    def vote_at(self, round: int) -> Vote | None:
+        """Return the vote of this round or the last."""
+        return next((each for since, each in reversed(self.standing.votes) if since <= round), None)
 
     def note_at(self, round: int) -> tuple[int | None, Note]:
         """Return the note of this round or the last, and the round since which it holds."""
@@ -157,41 +167,59 @@ class Rounds:
         self.standing = replace(self.standing, **fields)
 
     def take_record(self) -> Record:
-        record = Record(self.progress, self.standing, self._row, tuple(self._events))
-        self._row = None
-        self._events.clear()
-        return record
+        row, self._row = self._row, None
+        if not self._events:
+            return new_tuple(Record, (self.progress, self.standing, row, ()))
+        events, self._events = self._events, []
+        return Record(self.progress, self.standing, row, tuple(events))
 
-    def _update(self, view: View) -> Update:
+    def _update(self, view: View) -> _Decision:
         try:
-            update = self._rule.update(view)
-            valid = 0 < update.y < 1 and isfinite(update.r) and all(map(isfinite, update.memory))
+            r, y, memory, note, overloaded, remark = self._rule.update(view)
+            valid = 0 < y < 1 and isfinite(r) and (memory == () or all(map(isfinite, memory)))
         except Exception as error:
             raise AlgorithmError(f"update() raised {blame(error)}") from error
         if not valid:
             raise AlgorithmError(
-                f"update() gave y = {update.y}, r = {update.r} and memory {update.memory}, "
+                f"update() gave y = {y}, r = {r} and memory {memory}, "
                 "but y must lie between 0 and 1, and all must be finite"
             )
-        cap = self._rules.max_intensity
-        r = update.r if cap is None else min(update.r, cap)
-        return Update(float(r), float(update.y), tuple(map(float, update.memory)), *update[3:])
+        if self._cap is not None and r > self._cap:
+            r = self._cap
+        memory = () if memory == () else tuple(map(float, memory))
+        return float(r), float(y), memory, note, overloaded, remark
 
-    def _observe(self, heard: tuple[str, ...], update: Update, now: float) -> None:
+    def _observe(self, heard: tuple[str, ...], remark: str, now: float) -> None:
         if heard != self.standing.heard:
             self.amend(heard=heard)
             self.log("heard", now, list(heard))
-        if update.remark != self.standing.remark:
-            self.amend(remark=update.remark)
-            self.log("remark", now, update.remark)
-        if update.overloaded and self.progress.round == self.last:
-            self.overloaded = update.overloaded
-            self.log("overloaded", now, list(update.overloaded))
+        if remark != self.standing.remark:
+            self.amend(remark=remark)
+            self.log("remark", now, remark)
+
+    def _vote(self, before: Progress, others: list[Vote], now: float) -> None:
+        standing, is_overloaded = self.standing, self._row is not None and self._row.overloaded
+        is_still = (
+            before.round >= self._rules.not_before
+            and standing.back_at is None
+            and not is_overloaded
+            and is_near(before, self.progress, vote.STILL_Y, vote.STILL_R)
+        )
+        still = min(standing.still + 1, vote.STILL_ROUNDS) if is_still else 0
+        own = standing.votes[-1][1]
+        new = vote.next_vote(own, others, still == vote.STILL_ROUNDS, before.round)
+        if new != own:
+            self.amend(votes=(standing.votes[-1], (before.round + 1, new)))
+            if new.last is not None and new.last < self.most:
+                self.last = new.last
+                self.log("agreed", now, new.last)
+        if still != standing.still:
+            self.amend(still=still)
 
     def _set_note(self, note: Note, now: float) -> None:
         round = self.progress.round
-        current = self.note_at(round)[1]
-        if note is current or note == current:
+        current = self.standing.notes[-1][1] if self.standing.notes else None
+        if note == current:
             return
         try:
             text = json.dumps(note, allow_nan=False, separators=(",", ":"), ensure_ascii=False)
@@ -237,7 +265,9 @@ class Rounds:
                 self._go_on_air(now)
             else:
                 self._retune(change.action, change.value)
-        if changes and self.progress.y is None and not self._returns_after(round):
+        # A link that votes stays to the end, since others' votes pass through it.
+        is_gone = changes and self.progress.y is None and not self._returns_after(round)
+        if is_gone and not self.standing.votes:
             self.amend(done=True)
 
     def _retune(self, action: str, value: float | None) -> None:
@@ -251,5 +281,13 @@ class Rounds:
         return self.standing.back_at is not None or any(joins)
 
 
+def is_near(before: Progress, after: Progress, y_share: float, r_distance: float) -> bool:
+    if before.y is None or after.y is None:
+        return before.y is after.y
+    return abs(after.y - before.y) <= y_share * before.y and abs(after.r - before.r) <= r_distance
+
+
+# Many links of one process end a round in the same instant.
+@lru_cache(maxsize=1)
 def round_time(now: float) -> float:
     return round(now, 4)

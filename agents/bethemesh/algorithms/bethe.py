@@ -1,6 +1,7 @@
 """BAS and BUM, as Yun, Shin and Yi state them."""
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from math import e, fsum, inf, log, log1p, sqrt
 
 from bethemesh.algorithms.base import Algorithm, Parameters, Start, Update, View
@@ -54,18 +55,25 @@ class Bum(Algorithm):
         return Start(0.25)
 
     def update(self, view: View) -> Update:
-        t, y = view.step, view.y
-        busiest = max(view.rates.values(), default=0.0)
-        c1 = 1 / (100 * log(t + e))
-        c2 = 1 / (5 * t**0.25)
+        y, rates = view.y, view.rates.values()
+        busiest = max(rates) if rates else 0.0
+        c1, c2, root_t = _schedule(view.step)
         kappa = (1 - y + busiest + c2) / 2
 
         if y + busiest >= 1:
             # Only stale values or a newcomer lead here. The projection's own ceiling gives up
             # half of the excess, and the neighbour gives up the other half.
             overloaded = overloaded_links(self.parameters.link, view)
-            return Update(r=view.r, y=max(c1, 1 - kappa), overloaded=overloaded)
+            return Update(view.r, max(c1, 1 - kappa), overloaded=overloaded)
 
-        r = bethe_intensity(y, view.rates.values())
+        r = bethe_intensity(y, rates)
         gradient = marginal_utility(y, self.parameters) - r
-        return Update(r, max(c1, min(y + gradient / sqrt(t), 1 - kappa)))
+        ascent, ceiling = y + gradient / root_t, 1 - kappa
+        projected = ceiling if ascent > ceiling else ascent
+        return Update(r, projected if projected > c1 else c1)
+
+
+@lru_cache(maxsize=4)
+def _schedule(t: int) -> tuple[float, float, float]:
+    """Return the paper's c₁(t) and c₂(t), and √t."""
+    return 1 / (100 * log(t + e)), 1 / (5 * t**0.25), sqrt(t)

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import fsum, log
+from operator import itemgetter, mul
 from typing import Any
 
 from bethemesh.algorithms.base import MAX_NOTE_BYTES, Algorithm, Note, Start, Update, View
@@ -61,6 +62,8 @@ class Cliques:
 
     def __init__(self, link: str, view: View) -> None:
         self._heard = _introductions(view)
+        self.seen = list(view.rates), dict(view.notes)
+        """The neighbours and notes of the last view. It is replaced only when they differ."""
         self.lists = {other: strings(names) or [] for other, (names, _) in self._heard.items()}
         """Each neighbour's neighbours."""
         self.graph = graph = LocalGraph(link, {**self.lists, link: list(view.rates)})
@@ -80,6 +83,9 @@ class Cliques:
         self.numbers = numbers
         self.regions = [(graph.names(region), c) for region, c in numbers.items()]
         """Each region's links and counting number."""
+        self._counts = list(numbers.values())
+        # One link's getter would give its rate, and not a tuple of rates.
+        self._getters = [(itemgetter(*links), len(links) > 1) for links, _ in self.regions]
         self.remark = EDGES_REMARK if self.edges_only else ""
 
     def _numbers(self, apart: int) -> dict[int, int]:
@@ -91,7 +97,12 @@ class Cliques:
 
     def describes(self, view: View) -> bool:
         """Return whether these regions still stand."""
-        return self._heard == _introductions(view)
+        # An unchanged note is the same object, so this takes no look inside one.
+        if (seen := (list(view.rates), view.notes)) != self.seen:
+            if self._heard != _introductions(view):
+                return False
+            self.seen = seen[0], dict(view.notes)
+        return True
 
     @cached_property
     def maximal(self) -> list[int]:
@@ -109,7 +120,9 @@ class Cliques:
 
     def slacks(self, rates: Mapping[str, float]) -> list[float]:
         """Return s_R = 1 − Σ_R y for each region: the time for which all its links are silent."""
-        return [1 - fsum([rates[link] for link in links]) for links, _ in self.regions]
+        return [
+            1 - (fsum(get(rates)) if is_group else get(rates)) for get, is_group in self._getters
+        ]
 
     def overloaded(self, slacks: Sequence[float]) -> tuple[str, ...]:
         """Return the links of the fullest region if it has no slack left."""
@@ -118,7 +131,7 @@ class Cliques:
 
     def intensity(self, y: float, slacks: Sequence[float]) -> float:
         """Return r = log y − Σ c_R log s_R."""
-        return log(y) - fsum([c * log(s) for (_, c), s in zip(self.regions, slacks, strict=True)])
+        return log(y) - fsum(map(mul, self._counts, map(log, slacks)))
 
 
 class CliqueRule(Algorithm):

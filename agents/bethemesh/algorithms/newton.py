@@ -5,6 +5,7 @@ every step inside the domain, with no step size to decay: a late joiner is as qu
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from math import exp, fsum, inf, log
 
 from bethemesh.algorithms.base import Algorithm, Note, Start, Update, View
@@ -80,6 +81,7 @@ class BumClique(CliqueRule):
 
     rounds = 200
     corrected = True
+    _kept_barriers: tuple[object, float, list[float], float] | None = None
 
     def start(self, neighbors: Sequence[str]) -> Start:
         # No clique is larger than a member's neighbourhood, so these add up to at most 1/2.
@@ -92,16 +94,11 @@ class BumClique(CliqueRule):
         r = view.r if overloaded else cliques.intensity(view.y, slacks)
 
         margin, drift, *before = view.memory or (MARGIN, 0.0)
-        margins = {other: _margin(view.notes.get(other)) for other in view.rates}
-        barriers = [
-            self._log_barrier(cliques.regions[place][0], {**margins, own.link: margin})
-            for place in cliques.maximal
-        ]
-
-        now = [view.y, *(1 - slacks[place] for place in cliques.maximal)]
+        now = [view.y, *[1 - slacks[place] for place in cliques.maximal]]
         ahead = own.lock_step and view.step > WARM_UP
         y, *loads = _extrapolate(now, before) if ahead else now
-        growth = self._log_growth(y, [max(load, y) / CAPACITY for load in loads], barriers)
+        loads = [(load if load > y else y) / CAPACITY for load in loads]
+        growth = self._log_growth(y, loads, *self._barriers(cliques, view, margin))
         if not own.lock_step:
             drift += (max(-IDLE_SHARE, min(growth, IDLE_SHARE)) - drift) / DRIFT_ROUNDS
             growth = STALE_DAMPING * growth + drift
@@ -113,10 +110,26 @@ class BumClique(CliqueRule):
         note = cliques.note if margin == MARGIN else {**cliques.note, "margin": margin}
         return Update(r, y, (margin, drift, *now), note, overloaded, cliques.remark)
 
-    @property
+    @cached_property
     def _alpha(self) -> float:
         # With no curvature a link that lost out could not come back; with too much, logs overflow.
         return max(0.05, min(self.parameters.alpha, 1000.0))
+
+    @cached_property
+    def _log_worth(self) -> float:
+        return log(self.parameters.beta) + log(self.parameters.weight)
+
+    def _barriers(self, cliques: Cliques, view: View, margin: float) -> tuple[list[float], float]:
+        """Return each maximal clique's μ_R as a share of the largest, and the log of that."""
+        kept = self._kept_barriers
+        if kept is None or kept[0] is not cliques.seen or kept[1] != margin:
+            margins = {other: _margin(view.notes.get(other)) for other in view.rates}
+            margins[self.parameters.link] = margin
+            logs = [self._log_barrier(cliques.regions[k][0], margins) for k in cliques.maximal]
+            scale = max(logs)
+            mus = [exp(each - scale) for each in logs]
+            self._kept_barriers = kept = cliques.seen, margin, mus, scale
+        return kept[2], kept[3]
 
     def _log_barrier(self, links: Sequence[str], margins: Mapping[str, float]) -> float:
         """Return log μ_R, on which all of a clique's links agree."""
@@ -125,30 +138,32 @@ class BumClique(CliqueRule):
         # Equal shares have U′ = |R|^α; this keeps their slack the same for every α.
         return log(mu) + (self._alpha - 1) * log(size)
 
-    def _log_growth(self, y: float, loads: Sequence[float], barriers: Sequence[float]) -> float:
+    def _log_growth(
+        self, y: float, loads: Sequence[float], mus: Sequence[float], scale: float
+    ) -> float:
         """Return log u, where β w U′(u y) = Σ μ_R / (1 − u · load_R).
 
         That is the best factor if all links of these cliques grew by it. It is below 1 / load_R
         for each of them, so in lock step no clique overflows, and a full one drains at once.
         """
-        own, alpha = self.parameters, self._alpha
-        scale = max(barriers)
-        mus = [exp(barrier - scale) for barrier in barriers]
-        log_marginal = log(own.beta) + log(own.weight) - alpha * log(y) - scale
+        alpha = self._alpha
+        log_marginal = self._log_worth - alpha * log(y) - scale
         pole = -log(max(loads))
+        # Stay short of the pole, and shrink by at most a factor e beyond what it demands.
+        lowest, highest = min(0.0, pole) - 1, pole - 1e-12
+        terms = list(zip(mus, loads, strict=True))
 
         x = min(0.0, pole - 1e-9)
         for _ in range(30):
             u, price, slope = exp(x), 0.0, 0.0
-            for mu, load in zip(mus, loads, strict=True):
+            for mu, load in terms:
                 slack = 1 - u * load
                 price += mu / slack
                 slope += mu * u * load / slack**2
             step = (log_marginal - alpha * x - log(price)) / (alpha + slope / price)
-            # Stay short of the pole, and shrink by at most a factor e beyond what it demands.
             room = pole - x
-            x = max(min(0.0, pole) - 1, min(x + step, x + 0.9 * room, pole - 1e-12))
-            if abs(step) < 1e-3 * min(room, 1.0):
+            x = max(lowest, min(x + step, x + 0.9 * room, highest))
+            if abs(step) < 1e-3 * (room if room < 1 else 1.0):
                 break
         return x
 
@@ -157,6 +172,8 @@ class BumClique(CliqueRule):
         on_square = CORRECTED_SQUARE_MARGIN if self.parameters.feedback else SQUARE_MARGIN
         least = on_square if cliques.edges_only or cliques.on_square else MARGIN
         cap = self.parameters.max_intensity
+        if cap is None and margin == least:
+            return least
         excess = -inf if cap is None else r - (cap - CAP_BAND / 2)
         if abs(excess) > CAP_BAND / 2:
             # r falls by about log 2 for each clique whose slack doubles.

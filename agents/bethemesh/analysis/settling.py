@@ -2,6 +2,8 @@
 
 from math import inf
 
+from bethemesh.analysis.arrays import Flags, Floats, Indices
+
 Y_TOLERANCE = 1e-3
 R_TOLERANCE = 0.05
 LARGE_MISS = 0.05
@@ -27,14 +29,14 @@ class Stretch:
         self._r_moves = False
 
     def see(
-        self, round: int, y_distance: float, r_distance: float, overloaded: bool = False
+        self, rounds: Indices, y_distances: Floats, r_distances: Floats, overloaded: Flags | bool
     ) -> None:
-        """Take how far a round's y and r were from their last values. Any order will do."""
-        if y_distance > Y_TOLERANCE or r_distance > self._r_tolerance:
-            self._still_from = max(self._still_from, round + 1)
-        if round >= self._proof_from:
-            self.swing = max(self.swing, y_distance)
-            self._r_moves |= r_distance > R_TOLERANCE or overloaded
+        """Take how far some rounds' y and r were from their last values. Any order will do."""
+        is_far = (y_distances > Y_TOLERANCE) | (r_distances > self._r_tolerance)
+        self._still_from = int((rounds[is_far] + 1).max(initial=self._still_from))
+        is_proof = rounds >= self._proof_from
+        self.swing = float(y_distances[is_proof].max(initial=self.swing))
+        self._r_moves |= bool(((r_distances > R_TOLERANCE) | overloaded)[is_proof].any())
 
     @property
     def settled(self) -> int | None:

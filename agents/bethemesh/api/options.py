@@ -23,6 +23,7 @@ class Options(TypedDict, total=False):
 
     algorithm: Rule
     rounds: int | None
+    until_settled: bool
     alpha: float
     beta: float
     rate: float | None

@@ -109,8 +109,10 @@ def _check_gaps(evidence: Evidence) -> Judgement:
         if numbers[link] != list(range(len(numbers[link]))):
             return "invalid", f"The events of link {quote(link)} are not numbered 0, 1, 2, …"
         is_gone = any(evidence.rounds_of(link, kind) for kind in ("kill", "pause", "died"))
-        may_stop = end in evidence.rounds_of(link, "leave") or (
-            evidence.settings.drops_silent and (is_gone or link in dropped)
+        may_stop = (
+            end in evidence.rounds_of(link, "leave")
+            or end - 1 in evidence.timeline(link, "agreed", None).values
+            or (evidence.settings.drops_silent and (is_gone or link in dropped))
         )
         if end > folder.last_round + 1 or (
             is_complete and end <= folder.last_round and not may_stop

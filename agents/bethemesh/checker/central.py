@@ -23,7 +23,10 @@ def check_lock_step(evidence: Evidence, budget: int | None) -> Judgement:
         return "invalid", f"Link {quote(link)} used a value of another round in round {round}."
 
     # The links of an interrupted run stop at different rounds.
-    left = [bool(evidence.rounds_of(link, "leave")) for link in evidence.topology.ids]
+    left = [
+        bool(evidence.rounds_of(link, "leave") or evidence.rounds_of(link, "agreed"))
+        for link in evidence.topology.ids
+    ]
     whole = np.asarray(((evidence.trace.copies > 0) | left).all(axis=1))
     rounds = len(whole) if whole.all() else int(whole.argmin())
     if not rounds:
@@ -43,6 +46,8 @@ def check_lock_step(evidence: Evidence, budget: int | None) -> Judgement:
         "yr", (evidence.trace.y, evidence.trace.r), expected, strict=True
     ):
         same = np.isclose(found[:rounds], wanted, rtol=TOLERANCE, atol=TOLERANCE, equal_nan=True)
+        # The parts of a network agree on last rounds of their own.
+        same |= (evidence.trace.copies[:rounds] == 0) & evidence.settings.until_settled
         if not same.all():
             round, place = map(int, np.argwhere(~same)[0])
             values = found.item(round, place), wanted.item(round, place)

@@ -66,6 +66,13 @@ class RuleOptions:
     rounds: Annotated[
         int | None, Option(metavar="N", help="Updates of y. [default: by algorithm; 1000 for bum]")
     ] = None
+    until_settled: Annotated[
+        bool,
+        Option(
+            "--until-settled",
+            help="End once the links agree that all stand still, after at most --rounds (10,000).",
+        ),
+    ] = False
     alpha: Annotated[
         float, Option(metavar="A", help="Fairness: 0 is total throughput, 1 is proportional.")
     ] = 1.0

@@ -21,7 +21,7 @@ _STATUS_SAVE_S = 10.0
 
 def rows_of(done: Status, folder: RunFolder) -> int:
     """A link that left for good has no row for the round in which it did."""
-    return done.round + (done.round == folder.last_round)
+    return done.round + (done.round == folder.last_round or folder.settings.until_settled)
 
 
 class Collector:

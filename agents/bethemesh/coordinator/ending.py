@@ -97,7 +97,8 @@ def _problems(collector: Collector, store: TraceStore) -> Iterator[str]:
     gaps = dict(store.gaps)
     for link in sorted(collector.complete):
         status = statuses[link]
-        if status.round != folder.last_round and link not in leavers:
+        is_early = status.round != folder.last_round and not folder.settings.until_settled
+        if is_early and link not in leavers:
             advice = "Give the agents and the coordinator the same algorithm and --rounds."
             yield f"{length(link, status.round)} {advice}"
         if tail := range(store.next_round[link], rows_of(status, folder)):

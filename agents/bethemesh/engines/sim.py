@@ -1,5 +1,6 @@
 """Runs the agents' own core in virtual time, with no broker and no processes."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import replace
@@ -7,10 +8,13 @@ from functools import partial
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
+from time import monotonic
+from typing import cast
 
 from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.core import Action
 from bethemesh.agent.endpoint import Endpoint
+from bethemesh.agent.heap import rarely_collected
 from bethemesh.engines.air.emulator import Emulator
 from bethemesh.engines.air.physics import Physics
 from bethemesh.engines.triggers import Triggers, problem_of_gone
@@ -20,6 +24,7 @@ from bethemesh.faults.scenario import ScenarioEvent
 from bethemesh.planning.plan import Plan
 from bethemesh.protocol.air import Reading, Setting
 from bethemesh.protocol.messages import State
+from bethemesh.protocol.plain import Plain
 from bethemesh.protocol.settings import LinkConfig
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Timing
@@ -27,19 +32,21 @@ from bethemesh.runfolder.store import TraceStore
 
 LATENCY_S = 0.001
 
-_EVENTS_PER_PROGRESS = 5000
+_PROGRESS_S = 0.1
 
 
 class _Process:
     """What stands in for one agent's process."""
 
     def __init__(self, link: LinkConfig, endpoint: Endpoint) -> None:
-        self.link = link
+        self.link, self.id, self.neighbors = link, link.id, link.neighbors
         self.endpoint = endpoint
         self.saved: Record | None = None
         self.alive = True
         self.backlog: list[Callable[[], None]] | None = None
         """While it is paused, what it will do when it continues."""
+        self.is_free = True
+        """Whether it is alive and not paused."""
         self.timer_at = inf
 
 
@@ -57,10 +64,17 @@ class Simulation:
         self._processes = {k.id: _Process(k, self._endpoint(k, None)) for k in plan.links}
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._order = count()
+        self._flight: list[tuple[tuple[str, ...], Plain | State]] = []
+        """The states of one instant, each with its receivers. They are one entry of the agenda."""
+        self._flight_due: float | None = None
         self._unfinished = set(self._processes)
         self._gone: set[str] = set()
         self._broker_up = True
         self._problem: str | None = None
+        self._is_undisturbed = self._rules.mode == "sync" and not (
+            plan.faults or plan.scenario.events
+        )
+        """An agent then acts only on the last state of an instant, so their order cannot matter."""
         self._physics = physics
         self._air = Emulator(self._run, plan.topology.ids, self._rules, plan.scenario, 0.0)
         self._air_timer_at = inf
@@ -69,14 +83,12 @@ class Simulation:
 
     def run(self, watcher: Watcher) -> str | None:
         """Return why the run is incomplete, or None."""
-        # In ns-3, one event can take seconds.
-        interval = len(self._processes) if self._rules.air == "ns3" else _EVENTS_PER_PROGRESS
-        for handled in count():
-            if self._problem or not self._unfinished:
-                break
+        told_at = -inf
+        while self._unfinished and not self._problem:
             self.now, _, happen = heappop(self._agenda)
             happen()
-            if handled % interval == 0 and self._unfinished:
+            if monotonic() > told_at + _PROGRESS_S and self._unfinished:
+                told_at = monotonic()
                 processes = (self._processes[link] for link in self._unfinished)
                 watcher.progress(min(process.endpoint.agent.round for process in processes))
         return self._problem or problem_of_gone(self._plan, self._gone)
@@ -92,6 +104,9 @@ class Simulation:
         )
 
     def _at(self, time: float, happen: Callable[[], None]) -> None:
+        if time == self._flight_due:
+            # States that are published from now on must arrive after this.
+            self._flight_due = None
         heappush(self._agenda, (time, next(self._order), happen))
 
     def _start(self, process: _Process) -> None:
@@ -100,23 +115,21 @@ class Simulation:
             self._tell_online(process, False)
 
     def _carry_out(self, process: _Process, actions: list[Action]) -> None:
-        messages: list[State | Setting] = []
+        messages: list[Plain | State | Setting] = []
         for action in actions:
             if isinstance(action, Record):
                 process.saved = action
-                self._store.add(process.link.id, [action.row] if action.row else [], action.events)
+                self._store.add(process.id, (action.row,) if action.row else (), action.events)
             else:
                 messages.append(action)
         for message in messages:
-            if isinstance(message, Setting):
+            if type(message) is Setting:
                 self._tune(process, message)
                 continue
-            for fault in self._triggers.take(message.link, message.round):
-                self._strike(fault, process)
-            self._publish(process, message)
-        self._set_timer(process)
-
-    def _set_timer(self, process: _Process) -> None:
+            if self._triggers.are_pending:
+                for fault in self._triggers.take(message.link, message.round):
+                    self._strike(fault, process)
+            self._publish(process, cast("Plain | State", message))
         if (wake_at := process.endpoint.wake_at) < process.timer_at:
             process.timer_at = wake_at
             self._at(max(wake_at, self.now), partial(self._wake, process, wake_at))
@@ -127,30 +140,64 @@ class Simulation:
         """Return whether the process can act now. One that is paused will call `later` instead."""
         if process.backlog is not None:
             process.backlog.append(partial(later, process, *arguments))
-        return process.alive and process.backlog is None
+        return process.is_free
 
     def _wake(self, process: _Process, timer_at: float) -> None:
         if timer_at == process.timer_at and self._is_running(process, self._wake, timer_at):
             process.timer_at = inf
             self._carry_out(process, process.endpoint.on_timer(self.now))
 
-    def _publish(self, process: _Process, state: State) -> None:
-        if not self._is_running(process, self._publish, state):
+    def _publish(self, process: _Process, state: Plain | State) -> None:
+        if not (process.is_free or self._is_running(process, self._publish, state)):
             return
-        if state.failed is not None:
-            self._problem = self._problem or process.endpoint.agent.problem
-        elif state.done:
-            self._unfinished.discard(state.link)
+        if not isinstance(state, Plain):
+            if state.failed is not None:
+                self._problem = self._problem or process.endpoint.agent.problem
+            elif state.done:
+                self._unfinished.discard(state.link)
         if self._broker_up:
-            self._at(self.now + LATENCY_S, partial(self._deliver, process.link, state))
+            if (due := self.now + LATENCY_S) != self._flight_due:
+                self._flight = []
+                self._at(due, partial(self._deliver, self._flight))
+                self._flight_due = due
+            self._flight.append((process.neighbors, state))
 
-    def _deliver(self, sender: LinkConfig, state: State) -> None:
-        for link in sender.neighbors if self._broker_up else ():
-            self._receive(self._processes[link], state)
+    def _deliver(self, flight: list[tuple[tuple[str, ...], Plain | State]]) -> None:
+        processes, now = self._processes, self.now
+        if self._is_undisturbed and all(type(state) is Plain for _, state in flight):
+            self._deliver_together(cast("list[tuple[tuple[str, ...], Plain]]", flight))
+            return
+        for links, state in flight:
+            if self._problem or not (self._unfinished and self._broker_up):
+                return
+            plains = (state,) if type(state) is Plain else None
+            for link in links:
+                process = processes[link]
+                if plains is None or not process.is_free:
+                    self._receive(process, state)
+                elif (actions := process.endpoint.receive_plains(plains, now)) is not None:
+                    self._carry_out(process, actions)
 
-    def _receive(self, process: _Process, state: State) -> None:
+    def _deliver_together(self, flight: list[tuple[tuple[str, ...], Plain]]) -> None:
+        """Hand each agent its states in one call, in the order in which they get their last."""
+        inboxes: dict[str, list[Plain]] = defaultdict(list)
+        for links, plain in reversed(flight):
+            for link in reversed(links):
+                inboxes[link].append(plain)
+        for link, plains in reversed(inboxes.items()):
+            process = self._processes[link]
+            if (actions := process.endpoint.receive_plains(plains, self.now)) is not None:
+                self._carry_out(process, actions)
+                if self._problem:
+                    return
+
+    def _receive(self, process: _Process, state: Plain | State) -> None:
         if self._is_running(process, self._receive, state):
-            self._carry_out(process, process.endpoint.receive(state, self.now))
+            endpoint = process.endpoint
+            if isinstance(state, Plain):
+                self._carry_out(process, endpoint.receive_plains((state,), self.now) or [])
+            else:
+                self._carry_out(process, endpoint.receive(state, self.now))
 
     def _tune(self, process: _Process, setting: Setting) -> None:
         if self._is_running(process, self._tune, setting) and self._broker_up:
@@ -188,9 +235,9 @@ class Simulation:
         link = process.link.id if fault.link else None
         self._folder.log_fault(fault.action, link, fault.at_round, self.now)
         if fault.action == "kill":
-            process.alive, process.backlog = False, None
+            process.alive, process.is_free, process.backlog = False, False, None
         elif fault.action == "pause":
-            process.backlog = process.backlog or []
+            process.is_free, process.backlog = False, process.backlog or []
         elif fault.action == "kill-broker" and fault.node is None:
             # The death of one node is no outage: its clients move to another.
             self._set_broker(False)
@@ -212,6 +259,7 @@ class Simulation:
             self._start(revived)
         elif fault.action == "pause":
             backlog, process.backlog = process.backlog or [], None
+            process.is_free = process.alive
             for happen in backlog:
                 happen()
         elif fault.action == "kill-broker" and fault.node is None:
@@ -237,7 +285,8 @@ def run_sim(plan: Plan, folder: RunFolder, watcher: Watcher) -> Outcome:
     with TraceStore(folder) as store, closing(physics) if physics else nullcontext():
         simulation = Simulation(plan, folder, store, physics)
         try:
-            problem = simulation.run(watcher)
+            with rarely_collected():
+                problem = simulation.run(watcher)
         finally:
             simulation.save_statuses()
     return Outcome(problem, Timing(rounds_s=round(simulation.now, 6)))

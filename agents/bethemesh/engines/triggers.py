@@ -20,6 +20,7 @@ class Triggers:
             if event.action in _PROCESS_FAULTS
             for link in event.link or (None,)
         ]
+        self.are_pending = bool(self._pending)
 
     def rounds_of(self, link: str) -> list[int]:
         """Return the rounds at which this link may set off a fault."""
@@ -32,6 +33,7 @@ class Triggers:
         ]
         for each in due:
             self._pending.remove(each)
+        self.are_pending = bool(self._pending)
         return sorted((event for _, event in due), key=lambda event: event.action == "kill")
 
 

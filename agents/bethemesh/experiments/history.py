@@ -38,10 +38,8 @@ class History:
         """The round from which y stays near its last value, if the last tenth proves it."""
         last = int(self.rounds[-1])
         stretch = Stretch(0, last)
-        held_until = [*(self.rounds[1:] - 1).tolist(), last]
-        y, r = (np.abs(each - each[-1]).max(axis=1).tolist() for each in (self.y, self.r))
-        for distances in zip(held_until, y, r, strict=True):
-            stretch.see(*distances)
+        y, r = (np.abs(each - each[-1]).max(axis=1) for each in (self.y, self.r))
+        stretch.see(np.append(self.rounds[1:] - 1, last), y, r, overloaded=False)
         return stretch.settled
 
 

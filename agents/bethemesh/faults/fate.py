@@ -11,6 +11,7 @@ from bethemesh.protocol.model import MAX_ROUNDS, Model
 from bethemesh.protocol.settings import LinkConfig
 
 _DRAWS = Struct("<7Q")
+_UNIT = 2.0**-53
 
 
 class Cut(Model):
@@ -56,6 +57,17 @@ class Copy(NamedTuple):
     """How far into the payload, from 0 to 1, a bit is flipped."""
 
 
+UNHARMED = [Copy(0.0)]
+
+
+def _digest(channel: bytes, round: int, attempt: int) -> bytes:
+    return blake2b(b"%b%d\n%d" % (channel, round, attempt), digest_size=_DRAWS.size).digest()
+
+
+def _draws(digest: bytes) -> list[float]:
+    return [(word >> 11) * _UNIT for word in _DRAWS.unpack(digest)]
+
+
 def flip_bit(payload: bytes, damage: float) -> bytes:
     place, bit = divmod(int(damage * 8 * len(payload)), 8)
     return payload[:place] + bytes([payload[place] ^ 1 << bit]) + payload[place + 1 :]
@@ -68,7 +80,17 @@ class Fates:
     """
 
     def __init__(self, receiver: str, faults: LinkFaults, first_round: int = 0) -> None:
-        self._receiver = receiver
+        self._channels = {
+            sender: (
+                f"{faults.seed}\n{sender}\n{receiver}\n".encode(),
+                each.loss,
+                not (
+                    each.burst or each.delay_ms[1] or each.reorder or each.duplicate or each.corrupt
+                ),
+            )
+            for sender, each in faults.channels.items()
+        }
+        """What each channel's draws follow from, its loss, and whether that is all it does."""
         self._faults = faults
         # A link that restarts after a partition began must not suffer it a second time.
         self._cuts = [c for c in faults.cuts if c.for_s is None or c.at_round >= first_round]
@@ -77,28 +99,29 @@ class Fates:
 
     def copies(self, sender: str, round: int, attempt: int, now: float) -> list[Copy]:
         """Return the arrivals of one message: none if it is lost, two if it is duplicated."""
-        if self._is_cut(sender, round, now):
+        if self._cuts and self._is_cut(sender, round, now):
             return []
-        channel = self._faults.channels.get(sender)
-        if channel is None:
-            return [Copy(0.0)]
-        _, lose, wait, reorder, duplicate, corrupt, other = self._draws(sender, round, attempt)
-        loss = channel.loss
-        if channel.burst and self._is_bad(sender, round, attempt):
-            loss = 1 - (1 - loss) * (1 - channel.burst.loss)
+        if (channel := self._channels.get(sender)) is None:
+            return UNHARMED
+        name, loss, only_loses = channel
+        digest = _digest(name, round, attempt)
+        if only_loses:
+            return [] if (_DRAWS.unpack(digest)[1] >> 11) * _UNIT < loss else UNHARMED
+
+        _, lose, wait, reorder, duplicate, corrupt, other = _draws(digest)
+        settings = self._faults.channels[sender]
+        if settings.burst and self._is_bad(sender, round, attempt):
+            loss = 1 - (1 - loss) * (1 - settings.burst.loss)
         if lose < loss:
             return []
-        least, most = channel.delay_ms
-        delay_ms = least + wait * (most - least) + (reorder < channel.reorder) * channel.reorder_ms
-        copies = [Copy(delay_ms / 1000, other if corrupt < channel.corrupt else None)]
-        if duplicate < channel.duplicate:
+        least, most = settings.delay_ms
+        delay_ms = (
+            least + wait * (most - least) + (reorder < settings.reorder) * settings.reorder_ms
+        )
+        copies = [Copy(delay_ms / 1000, other if corrupt < settings.corrupt else None)]
+        if duplicate < settings.duplicate:
             copies.append(Copy((least + other * (most - least)) / 1000))
         return copies
-
-    def _draws(self, sender: str, round: int, attempt: int) -> list[float]:
-        identity = f"{self._faults.seed}\n{sender}\n{self._receiver}\n{round}\n{attempt}"
-        digest = blake2b(identity.encode(), digest_size=_DRAWS.size).digest()
-        return [(word >> 11) / (1 << 53) for word in _DRAWS.unpack(digest)]
 
     def _is_bad(self, sender: str, round: int, attempt: int) -> bool:
         """Run the chain along the rounds, and from this round along its resends."""
@@ -106,7 +129,7 @@ class Fates:
         assert burst is not None
 
         def step(bad: bool, round: int, attempt: int) -> bool:
-            draw = self._draws(sender, round, attempt)[0]
+            draw = _draws(_digest(self._channels[sender][0], round, attempt))[0]
             return draw >= burst.end if bad else draw < burst.start
 
         # Only the last position is kept, as a served link's messages have no end.

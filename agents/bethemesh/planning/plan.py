@@ -143,6 +143,11 @@ def _plan(topology: Topology, faults: Faults, settings: RunSettings) -> Plan:
         warnings, falls_back = check_targets(topology, settings, scenario)
         rounds = max(rounds, 2) if falls_back else rounds
     length = {} if settings.serve else {"rounds": rounds}
+    if settings.until_settled:
+        # Target rates take a known number of exchanges, and need no vote.
+        ends = (event.at_round + (event.for_rounds or 0) for event in scenario.events)
+        not_before = min(max(ends, default=0), MAX_ROUNDS) * (goal == "utility")
+        length |= {"until_settled": goal == "utility", "not_before": not_before}
     settings = settings.model_copy(update={**length, **_pace(topology, settings)})
     plan = Plan(topology, settings, scenario, goal)
     warnings += feedback_warnings(topology, settings, scenario)
@@ -152,6 +157,7 @@ def _plan(topology: Topology, faults: Faults, settings: RunSettings) -> Plan:
 def _check_service(settings: RunSettings, scenario: Scenario, source: str) -> None:
     refusals = {
         "--rounds": (settings.rounds is not None, "runs until it is stopped"),
+        "--until-settled": (settings.until_settled, "rests when it has settled, and stays up"),
         "--mode sync": (settings.mode == "sync", "cannot wait for a link that is away"),
         "--on-silence fail": (not settings.drops_silent, "carries on without a silent link"),
         "--engine sim": (settings.engine == "sim", "follows its operator in real time"),
@@ -173,6 +179,8 @@ def _goal(topology: Topology, settings: RunSettings, scenario: Scenario) -> Goal
         raise InputError("--warm-start is for jw with target rates.")
     if name not in BASELINES or settings.engine != "sim":
         return find_algorithm(name).goal
+    if settings.until_settled:
+        raise InputError(f"{name} exchanges no messages, so its links cannot agree on an end.")
     if settings.mode != "sync" or scenario.as_table() != Scenario().as_table():
         raise InputError(f"{name} exchanges no messages, so --mode and --faults do not apply.")
     has_targets = settings.rate or settings.load or all(link.rate for link in topology.links)

@@ -38,6 +38,19 @@ class Envelope(Message):
     link: str
 
 
+class Vote(NamedTuple):
+    """A link's part in agreeing on a last round, under `--until-settled`."""
+
+    root: Count
+    """The lowest number that it has heard of. Each link has one, from its id."""
+    hops: Count
+    """How far away that link is."""
+    reach: Count | None
+    """The most hops of any link beyond it, once it and all of those stand still."""
+    last: Count | None
+    """The round in which to end, once that is decided."""
+
+
 class Value(Message):
     """What a link says for one round."""
 
@@ -48,6 +61,7 @@ class Value(Message):
     """The round in which the link's current note first held. None if it has no note."""
     note: Annotated[Any, AfterValidator(_finite)] = None
     """Present in that round, and in every resend."""
+    vote: Vote | None = None
 
 
 class Greeting(Message):
@@ -217,7 +231,10 @@ def encode(message: Envelope) -> bytes:
 
     Without the checksum, one flipped digit would make a valid message with a wrong y.
     """
-    body = message.__pydantic_serializer__.to_json(message, exclude_defaults=True)[:-1]
+    return sealed(message.__pydantic_serializer__.to_json(message, exclude_defaults=True)[:-1])
+
+
+def sealed(body: bytes) -> bytes:
     return body + _CHECKSUM % crc32(body)
 
 

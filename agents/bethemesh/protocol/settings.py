@@ -48,6 +48,10 @@ class Rules(Model):
     """Each link corrects its intensity by the airtime that it measures."""
     air: AirKind | None = None
     """The emulated air that stands in for the links' radios, if one does."""
+    until_settled: bool = False
+    """Links agree among themselves to end once all stand still. `rounds` is then the most."""
+    not_before: Round = 0
+    """The round before which they may not, because a scenario still has events to come."""
     serve: bool = False
     """Links have no last round. They rest when they have settled, and follow an operator."""
 
@@ -65,6 +69,11 @@ class Rules(Model):
     def _check_pace(self) -> Self:
         if self.mode == "async" and self.period == 0:
             raise ValueError("--period must be above 0 in async mode, where it is the only clock")
+        if self.until_settled and self.measures:
+            raise ValueError(
+                "--until-settled needs values that stand still, and what links measure never does. "
+                "With --feedback or --air, give --rounds"
+            )
         return self
 
     def last_round(self, goal: str, default_rounds: int = 1) -> int:

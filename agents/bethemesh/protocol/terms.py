@@ -12,7 +12,7 @@ def terms_of(rules: Rules, goal: str, last_round: int) -> Terms:
     """Leave out defaults, so that a release that adds a setting still agrees with this one."""
     names = Rules.model_fields.keys() - PATIENCE - {"rounds", "air"}
     if goal == "rates":
-        names -= {"alpha", "beta"}
+        names -= {"alpha", "beta", "until_settled", "not_before"}
     terms = rules.model_dump(include=names, exclude_defaults=True)
     # A one-shot algorithm gives the same result however many exchanges follow it.
     if goal != "rates" or rules.feedback:

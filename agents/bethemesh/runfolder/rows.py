@@ -1,11 +1,14 @@
 """trace.csv: one line for each link and round."""
 
 import re
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterator, Sequence
 from functools import lru_cache
 from math import isfinite
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
+
+from pydantic_core import to_json
 
 from bethemesh.errors import InputError, quote
 from bethemesh.protocol.messages import Row
@@ -25,13 +28,27 @@ def link_cell(link: str) -> str:
     return _UNSAFE.sub(percent_encoded, link)
 
 
-def format_rows(link: str, rows: Iterable[Row], measured: bool = False) -> str:
-    cell = link_cell(link)
+def format_rows(rows: Sequence[tuple[str, Row]], measured: bool = False) -> str:
+    times, ys, rs = (_numbers([row[place] for _, row in rows]) for place in (1, 2, 3))
     return "".join(
-        f"1,{cell},{round},{time_s},{'' if y is None else y},{'' if r is None else r},"
-        f"{lags},{overloaded:d}{_airtime_cell(airtime) if measured else ''}\n"
-        for round, time_s, y, r, lags, overloaded, airtime in rows
+        [
+            f"1,{link_cell(link)},{row[0]},{time_s},{y},{r},{row[4]},{'1' if row[5] else '0'}"
+            f"{_airtime_cell(row[6]) if measured else ''}\n"
+            for (link, row), time_s, y, r in zip(rows, times, ys, rs, strict=False)
+        ]
     )
+
+
+def _numbers(values: list[Any]) -> list[str]:
+    """Write each as `repr` would. pydantic is several times faster, but has other exponents."""
+    text = to_json(values)[1:-1].decode()
+    cells = text.replace("null", "").split(",")
+    if "e" not in text and "0.0000" not in text:
+        return cells
+    return [
+        repr(value) if "e" in cell or "0.0000" in cell else cell
+        for value, cell in zip(values, cells, strict=True)
+    ]
 
 
 def _airtime_cell(airtime: float | None) -> str:

@@ -25,7 +25,7 @@ class TraceStore:
         self.next_event: dict[str, int] = defaultdict(int)
         self.gaps: dict[str, range] = {}
         """The first rounds that a link's trace skips, if it skips any."""
-        self._buffered = 0
+        self._held: list[tuple[str, Row]] = []
         self._marks: LineFile | None = None
         with ExitStack() as files:
             self._trace = files.enter_context(LineFile(folder.trace_path))
@@ -54,16 +54,18 @@ class TraceStore:
             if event.link == link and (number := event.number or 0) >= self.next_event[link]:
                 self._events.write(event_line(event))
                 self.next_event[link] = number + 1
-        fresh = []
+        held, next_round, count = self._held, self.next_round, 0
         for row in rows:
-            if row.round >= self.next_round[link]:
-                fresh.append(row)
-                self._advance(link, row.round)
-        self._trace.write(format_rows(link, fresh, self._folder.settings.measures))
-        self._buffered += len(fresh)
-        if self._buffered >= _ROWS_BUFFERED:
+            round = row[0]
+            if round >= (expected := next_round[link]):
+                if round > expected:
+                    self.gaps.setdefault(link, range(expected, round))
+                next_round[link] = round + 1
+                held.append((link, row))
+                count += 1
+        if len(held) >= _ROWS_BUFFERED:
             self._flush(sync=False)
-        return len(fresh)
+        return count
 
     def keep_mark(self, link: str, mark: Mark | None) -> None:
         """Record whose trace the link's is."""
@@ -85,7 +87,8 @@ class TraceStore:
         (self._trace if path == self._folder.trace_path else self._events).reopen()
 
     def _flush(self, sync: bool) -> None:
-        self._buffered = 0
+        self._trace.write(format_rows(self._held, self._folder.settings.measures))
+        self._held.clear()
         for file in self._open_files():
             file.flush(sync)
 

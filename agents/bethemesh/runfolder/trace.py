@@ -1,6 +1,8 @@
 """A whole trace as arrays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from math import nan
 from typing import Any
 
@@ -15,6 +17,7 @@ from bethemesh.runfolder.rows import HEADER, MEASURED_HEADER, link_cell
 MAX_CELLS = 100_000_000
 
 _CHUNK_BYTES = 1 << 22
+_CHUNK_ROWS = 50_000
 _ROW = np.dtype(
     {
         "names": MEASURED_HEADER.strip().split(","),
@@ -41,16 +44,8 @@ class Trace:
 
 
 def load_trace(folder: RunFolder) -> Trace:
-    ids, index, width = folder.topology.ids, folder.topology.index, len(folder.topology)
-    try:
-        rows = _read_in_bulk(folder)
-    except (OSError, ValueError):
-        # Line by line is several times slower, but names any damage.
-        each = (
-            ("1", index[link], *row[:-2], int(row.overloaded), row.airtime)
-            for link, row in folder.rows()
-        )
-        rows = np.fromiter(each, _ROW)
+    ids, width = folder.topology.ids, len(folder.topology)
+    rows = np.concatenate([np.empty(0, _ROW), *row_chunks(folder)])
     cells = rows["round"] * width + rows["link"]
     rounds = int(cells.max(initial=-1)) // width + 1
     if rounds * width > MAX_CELLS:
@@ -68,41 +63,55 @@ def load_trace(folder: RunFolder) -> Trace:
     return Trace(times, ys, rs, flags == 1, copies.reshape(rounds, width), lags, airtime)
 
 
-def _read_in_bulk(folder: RunFolder) -> NDArray[Any]:
+def row_chunks(folder: RunFolder) -> Iterator[NDArray[Any]]:
+    """Yield the rows in the order stored, with the header's fields and each link as its place."""
+    taken = 0
+    try:
+        for chunk in _read_in_bulk(folder):
+            taken += len(chunk)
+            yield chunk
+    except (OSError, ValueError):
+        # Line by line is several times slower, but names any damage.
+        index = folder.topology.index
+        rest = (
+            ("1", index[link], *row[:-2], int(row.overloaded), row.airtime)
+            for link, row in islice(folder.rows(), taken, None)
+        )
+        while len(chunk := np.fromiter(islice(rest, _CHUNK_ROWS), _ROW)):
+            yield chunk
+
+
+def _read_in_bulk(folder: RunFolder) -> Iterator[NDArray[Any]]:
     """Parse with numpy's reader. Raise ValueError at anything that we would not have written."""
     places = {link_cell(link): place for link, place in folder.topology.index.items()}
     columns: dict[int | str, Any] = {1: places.__getitem__}
-    parts, off_air = [np.empty(0, _ROW)], 0
     with folder.trace_path.open(encoding="utf-8-sig") as file:
         if (header := file.readline()) not in (HEADER, MEASURED_HEADER):
             raise ValueError
-        unmeasured = "\n" if header == HEADER else ",\n"
-        while chunk := file.readlines(_CHUNK_BYTES):
-            whole = [line for line in chunk if line != "\n" and line.endswith("\n")]
-            off_air += sum(",,,," in line for line in whole)
-            if lines := [
-                line.replace(",,,,", ",nan,nan,,").replace(unmeasured, ",nan\n") for line in whole
-            ]:
-                parts.append(
-                    np.loadtxt(
-                        lines,
-                        _ROW,
-                        comments=None,
-                        delimiter=",",
-                        converters=columns,
-                        ndmin=1,
-                        encoding=None,
-                    )
-                )
-            if not chunk[-1].endswith("\n"):
+        unmeasured, is_whole = "\n" if header == HEADER else ",\n", True
+        while is_whole and (text := file.read(_CHUNK_BYTES) + file.readline()):
+            # A line without its end is still being written, or was torn by a kill.
+            is_whole, text = text.endswith("\n"), text[: text.rfind("\n") + 1]
+            if not text:
                 break
-    rows = np.concatenate(parts)
-    is_sound = (
-        (rows["format"] == "1").all()
-        and ((rows["round"] >= 0) & (rows["round"] <= MAX_ROUNDS)).all()
-        and np.count_nonzero(~np.isfinite([rows["time_s"], rows["y"], rows["r"]])) == 2 * off_air
-        and not ((rows["airtime"] < 0) | (rows["airtime"] > 1)).any()
-    )
-    if not is_sound:
-        raise ValueError
-    return rows
+            off_air = text.count(",,,,")
+            lines = text.replace(",,,,", ",nan,nan,,").replace(unmeasured, ",nan\n").split("\n")
+            rows = np.loadtxt(
+                lines,
+                _ROW,
+                comments=None,
+                delimiter=",",
+                converters=columns,
+                ndmin=1,
+                encoding=None,
+            )
+            numbers = [rows["time_s"], rows["y"], rows["r"]]
+            is_sound = (
+                (rows["format"] == "1").all()
+                and ((rows["round"] >= 0) & (rows["round"] <= MAX_ROUNDS)).all()
+                and np.count_nonzero(~np.isfinite(numbers)) == 2 * off_air
+                and not ((rows["airtime"] < 0) | (rows["airtime"] > 1)).any()
+            )
+            if not is_sound:
+                raise ValueError
+            yield rows

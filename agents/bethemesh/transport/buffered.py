@@ -13,6 +13,9 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from bethemesh.transport.connection import Received
 
 _QOS_BITS = 0b0110
+_PLAIN_PUBLISH = 0x30
+_SHORT = 128
+"""A packet's length takes one byte below this, and two below its square."""
 _SUCCESS = MQTTErrorCode.MQTT_ERR_SUCCESS
 
 
@@ -43,6 +46,7 @@ class BufferedClient(Client):
 
     paho gives each message a lock and a condition for other threads to wait on, which cost more
     than the rest of its handling. There are no other threads here, so QoS 0 goes without them.
+    Such a message that is short and has arrived whole is also framed here, as nearly all are.
     """
 
     def __init__(self, client_id: str, received: Received, on_pong: Callable[[], None]) -> None:
@@ -60,16 +64,38 @@ class BufferedClient(Client):
         return self._outlet.closed
 
     def feed(self, data: bytes) -> None:
-        self._incoming = incoming = BytesIO(data)
-        while incoming.tell() < len(data) and self._sock is not None:
+        start, size = 0, len(data)
+        while start < size and self._sock is not None:
+            if (
+                data[start] == _PLAIN_PUBLISH
+                and not self._in_packet["command"]
+                and start + 3 < size
+            ):
+                length, body = data[start + 1], start + 2
+                if length >= _SHORT:
+                    length, body = length - _SHORT + _SHORT * data[body], body + 1
+                if length < _SHORT * _SHORT and (end := body + length) <= size:
+                    self._keep_packet(data[body:end])
+                    start = end
+                    continue
+            self._incoming = incoming = BytesIO(data)
+            incoming.seek(start)
             if (code := self._packet_read()) > 0:
                 self._loop_rc_handle(code)
+            start = incoming.tell()
 
     def send(self, topic: str, payload: bytes, qos: int, retain: bool) -> None:
         if qos or retain:
             self.publish(topic, payload, qos, retain)
-        else:
-            self._send_publish(0, topic.encode(), payload, info=self._unwatched)
+            return
+        name = topic.encode()
+        length = 2 + len(name) + len(payload)
+        if length >= _SHORT * _SHORT or self._out_packet:
+            self._send_publish(0, name, payload, info=self._unwatched)
+            return
+        size = (length,) if length < _SHORT else (_SHORT + length % _SHORT, length // _SHORT)
+        header = bytes((_PLAIN_PUBLISH, *size, len(name) >> 8, len(name) & 0xFF))
+        self._outlet.outgoing += header, name, payload
 
     def ping(self) -> None:
         self._send_pingreq()
@@ -92,10 +118,12 @@ class BufferedClient(Client):
     def _handle_publish(self) -> MQTTErrorCode:
         if self._in_packet["command"] & _QOS_BITS:
             return super()._handle_publish()
-        packet = bytes(self._in_packet["packet"])
+        self._keep_packet(bytes(self._in_packet["packet"]))
+        return _SUCCESS
+
+    def _keep_packet(self, packet: bytes) -> None:
         end = 2 + int.from_bytes(packet[:2])
         self._received.append((packet[2:end].decode(errors="replace"), packet[end:]))
-        return _SUCCESS
 
     def _handle_pingresp(self) -> MQTTErrorCode:
         self._on_pong()

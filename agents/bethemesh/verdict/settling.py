@@ -3,12 +3,22 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isnan
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from bethemesh.algorithms.registry import BASELINES
+from bethemesh.analysis.arrays import Indices
 from bethemesh.analysis.settling import Stretch
 from bethemesh.protocol.messages import Event, Row
 from bethemesh.protocol.settings import CHANGES
 from bethemesh.runfolder.folder import RunFolder
+from bethemesh.runfolder.trace import row_chunks
+
+_KEPT_BYTES = 1 << 27
+"""A trace up to this size is parsed once and kept. A larger one is read twice, in flat memory."""
 
 
 @dataclass(frozen=True)
@@ -46,39 +56,76 @@ def is_one_shot(folder: RunFolder) -> bool:
 
 
 def measure_settling(folder: RunFolder, events: Sequence[Event]) -> Settling:
-    """Read the trace twice, holding only a row for each link and stretch."""
+    """Go through the trace twice: for the values at each stretch's end, and for the way there."""
     change_rounds = [event.round for event in events if event.kind in CHANGES]
-    one_shot = is_one_shot(folder)
+    one_shot, ids = is_one_shot(folder), folder.topology.ids
     starts = sorted({0, *change_rounds})
-    ends: list[dict[str, Row]] = [{} for _ in starts]
-    reached_at: dict[int, float] = {}
-    took_s: dict[int, float] = {}
-    previous_s: dict[str, float] = {}
-    is_timed = bool(change_rounds or folder.scenario.events)
-    overloaded = 0
-    for link, row in folder.rows():
-        ends[bisect_right(starts, row.round) - 1][link] = row
-        overloaded += row.overloaded
-        if is_timed:
-            reached_at[row.round] = max(row.time_s, reached_at.get(row.round, 0.0))
-            spent_s, previous_s[link] = row.time_s - previous_s.get(link, 0.0), row.time_s
-            took_s[row.round] = max(spent_s, took_s.get(row.round, 0.0))
+    is_small = folder.trace_path.exists() and folder.trace_path.stat().st_size <= _KEPT_BYTES
+    chunks = list(row_chunks(folder)) if is_small else None
 
-    last_rows = {link: row for stretch in ends for link, row in stretch.items()}
+    def keys_of(rows: NDArray[Any]) -> Indices:
+        """Return a number for each row's stretch and link."""
+        stretch = np.searchsorted(starts, rows["round"], side="right") - 1
+        return np.asarray(stretch * len(ids) + rows["link"])
+
+    ends: dict[int, Row] = {}
+    clock = _Clock(len(ids)) if change_rounds or folder.scenario.events else None
+    overloaded = 0
+    for rows in chunks or row_chunks(folder):
+        keys, places = np.unique(keys_of(rows)[::-1], return_index=True)
+        ends.update(zip(keys.tolist(), map(_as_row, rows[::-1][places].tolist()), strict=True))
+        overloaded += int(np.count_nonzero(rows["overloaded"] == "1"))
+        if clock:
+            clock.take(rows)
+
+    ends = dict(sorted(ends.items()))
+    last_rows = {ids[key % len(ids)]: row for key, row in ends.items()}
     last = max((row.round for row in last_rows.values()), default=0)
     lasts = [*(start - 1 for start in starts[1:]), last]
     fixed_y = folder.manifest.goal == "rates"
     stretches = [Stretch(*each, one_shot, fixed_y) for each in zip(starts, lasts, strict=True)]
-    for link, row in folder.rows():
-        place = bisect_right(starts, row.round) - 1
+    known = np.array([*ends, len(starts) * len(ids)])
+    end_y, end_r = np.array([*(row[2:4] for row in ends.values()), (None, None)], dtype=float).T
+    for rows in chunks or row_chunks(folder):
+        places = np.searchsorted(known, keys := keys_of(rows))
+        y, r = np.abs(rows["y"] - end_y[places]), np.abs(rows["r"] - end_r[places])
         # The file may have grown since the first reading.
-        end = ends[place].get(link)
-        if not (end is None or row.y is None or end.y is None or row.r is None or end.r is None):
-            stretches[place].see(row.round, abs(row.y - end.y), abs(row.r - end.r), row.overloaded)
+        counts, stretch_of = (known[places] == keys) & ~np.isnan(y + r), keys // len(ids)
+        for place in np.unique(stretch_of):
+            own = counts & (stretch_of == place)
+            stretches[place].see(rows["round"][own], y[own], r[own], rows["overloaded"][own] == "1")
 
-    settled = [
-        None if one_shot and any(row.overloaded for row in rows.values()) else stretch.settled
-        for stretch, rows in zip(stretches, ends, strict=True)
-    ]
-    swing = stretches[-1].swing
-    return Settling(last_rows, settled[-1], swing, overloaded, starts, settled, reached_at, took_s)
+    stuck = {key // len(ids) for key, row in ends.items() if one_shot and row.overloaded}
+    settled = [None if place in stuck else each.settled for place, each in enumerate(stretches)]
+    times = (clock.reached_at, clock.took_s) if clock else ({}, {})
+    return Settling(
+        last_rows, settled[-1], stretches[-1].swing, overloaded, starts, settled, *times
+    )
+
+
+def _as_row(cells: tuple[Any, ...]) -> Row:
+    _, _, round, time_s, y, r, lags, overloaded, airtime = cells
+    y, r, airtime = (None if isnan(each) else each for each in (y, r, airtime))
+    return Row(round, time_s, y, r, lags, overloaded == "1", airtime)
+
+
+class _Clock:
+    """When each round was over for all links, and the longest that one of them spent in it."""
+
+    def __init__(self, links: int) -> None:
+        self.reached_at: dict[int, float] = {}
+        self.took_s: dict[int, float] = {}
+        self._previous_s = np.zeros(links)
+
+    def take(self, rows: NDArray[Any]) -> None:
+        order = np.argsort(rows["link"], kind="stable")
+        links, rounds, times = (rows[name][order] for name in ("link", "round", "time_s"))
+        is_first = np.diff(links, prepend=-1) != 0
+        spent = times - np.where(is_first, self._previous_s[links], np.roll(times, 1))
+        self._previous_s[links] = times
+        distinct, places = np.unique(rounds, return_inverse=True)
+        for table, values in (self.reached_at, times), (self.took_s, spent):
+            most = np.zeros(len(distinct))
+            np.maximum.at(most, places, values)
+            for round, value in zip(distinct.tolist(), most.tolist(), strict=True):
+                table[round] = max(value, table.get(round, 0.0))

@@ -60,7 +60,7 @@ def summarize(
     else:
         changes = [event for event in events if event.kind in CHANGES]
         settling = measure_settling(folder, events)
-        final = _rows_on_air(folder, settling, changes, complete=problem is None)
+        final = _rows_on_air(folder, settling, events, complete=problem is None)
     weights = {e.link: e.detail for e in changes if e.kind == "set-weight"}
     real = true_topology(folder.topology, folder.scenario, folder.last_round)
     reweighted = (replace(k, weight=weights.get(k.id, k.weight)) for k in real.links)
@@ -109,7 +109,8 @@ def summarize(
         _finite(utility(truth.rates, link_weights(on_air), settings.alpha)) if final else None
     )
     is_scored = goal == "utility" and achieved is not None and problem is None
-    rounds = max(0, reached + (goal == "rates")) if problem else settings.rounds or 0
+    planned = last if settings.until_settled else settings.rounds or 0
+    rounds = max(0, reached + (goal == "rates")) if problem else planned
     if settings.serve:
         rounds, costs = last + is_one_shot(folder), served.changes_of(folder)
     else:
@@ -163,10 +164,11 @@ def _finite(value: float) -> float | None:
 
 
 def _rows_on_air(
-    folder: RunFolder, settling: Settling, changes: Sequence[Event], complete: bool
+    folder: RunFolder, settling: Settling, events: Sequence[Event], complete: bool
 ) -> dict[str, Row]:
     """Return the last row of each link that still transmits when the run ends."""
-    moves = {event.link: event for event in changes if event.kind in ("leave", "join")}
+    moves = {event.link: event for event in events if event.kind in ("leave", "join")}
+    agreed = {event.link: event.detail for event in events if event.kind == "agreed"}
     idle = idle_links(folder.scenario, folder.last_round)
     return {
         link: row
@@ -175,7 +177,7 @@ def _rows_on_air(
         and link not in idle
         and not (link in moves and moves[link].kind == "leave")
         # In a complete run, a link whose trace stops short was dropped for good.
-        and not (complete and row.round < folder.last_round)
+        and not (complete and row.round < agreed.get(link, folder.last_round))
     }
 
 

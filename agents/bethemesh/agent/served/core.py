@@ -4,11 +4,11 @@ from math import inf
 
 from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.core import Action, Agent
-from bethemesh.agent.neighbor import Neighbor
 from bethemesh.agent.rounds import AlgorithmError
 from bethemesh.agent.served.order import Order
 from bethemesh.agent.served.rounds import ServedRounds
 from bethemesh.protocol.messages import Counters, State, Status
+from bethemesh.protocol.plain import Plain
 from bethemesh.protocol.settings import Rules
 
 _AIRTIME_WINDOWS = 50
@@ -40,7 +40,7 @@ class ServedAgent(Agent):
 
     @property
     def settled(self) -> bool:
-        return self.rounds.is_steady and not (self._missing or self.rounds.is_called)
+        return self.rounds.is_steady and not (self.neighbors.missing or self.rounds.is_called)
 
     def on_order(self, order: Order, now: float) -> list[Action]:
         pending = self.rounds.order
@@ -62,16 +62,18 @@ class ServedAgent(Agent):
         sender, actions = state.link, []
         life, earlier = self._lives.get(sender, (state.life, None))
         # A message that was delayed can outlast its sender's life, or its conflict with us.
-        if state.failed is not None or state.life == earlier or sender not in self._neighbors:
+        if (
+            state.failed is not None
+            or state.life == earlier
+            or sender not in self.neighbors.members
+        ):
             return []
         if state.life != life or sender not in self._lives:
             self._lives[sender] = state.life, life if state.life != life else ""
             actions = self._forget(state, now)
-        newest = self._neighbors[sender].newest
-        if newest is None or state.round > newest.round:
-            is_same = newest is not None and newest.y == state.y
-            has_new_note = newest is not None and (state.note_round or 0) > newest.round
-            self._stirred |= not is_same or has_new_note
+        round, y, *_ = self.neighbors.members[sender].newest
+        if state.round > round:
+            self._stirred |= state.y != y or round < 0 or (state.note_round or 0) > round
         return actions + super().on_message(state, now)
 
     def set_online(self, online: bool, now: float, outage_s: float = inf) -> list[Action]:
@@ -100,7 +102,9 @@ class ServedAgent(Agent):
                 return self._blame_algorithm(error, now)
 
         actions = []
-        if now >= self._resend_at and (want := sorted({*self._missing, *self._overdue(now)})):
+        if now >= self._resend_at and (
+            want := sorted({*self.neighbors.missing, *self.neighbors.overdue(now)})
+        ):
             self._resend_at = now + self._timer.longest_s
             actions.append(self._publish(now, resend=True, want=want))
         elif now >= self._answer_at:
@@ -113,50 +117,47 @@ class ServedAgent(Agent):
         return actions
 
     def _has_work(self) -> bool:
-        is_ready = not (self._missing or self._meter.waiting)
+        is_ready = not (self.neighbors.missing or self._meter.waiting)
         if self.rounds.resting:
             return self.rounds.is_called or (is_ready and self._stirred)
         return is_ready or self.rounds.progress.y is None
 
     def _work(self, now: float) -> list[Action]:
         """Complete a round. While resting, begin one if it would move us."""
-        rounds, samples = self.rounds, self._samples()
+        rounds, neighbors = self.rounds, self.neighbors
         began = max(self._due_at, now - self._period_s / 2)
         self._due_at, self._stirred = began + self._period_s, False
         if not rounds.resting:
             if measured := self._meter.take():
                 mean = measured.share if self._airtime is None else self._airtime
                 self._airtime = mean + (measured.share - mean) / _AIRTIME_WINDOWS
-            rounds.complete(samples, measured, now)
-        elif rounds.is_called or rounds.would_move(samples):
-            rounds.wake(samples, now)
+            rounds.complete(neighbors, measured, now)
+        elif rounds.is_called or rounds.would_move(neighbors):
+            rounds.wake(neighbors, now)
         else:
             return []
         if rounds.resting:
             self._set_timer(now)
             return [rounds.take_record()]
-        if self._neighbors.keys() != set(rounds.standing.neighbors):
+        if neighbors.members.keys() != set(rounds.standing.neighbors):
             self._meet(now)
         return self._enter_round(now, began, resend=False)
 
     def _meet(self, now: float) -> None:
         """Take up the neighbours of a new order."""
-        known, self._neighbors = self._neighbors, {}
-        for link in sorted(self.rounds.standing.neighbors):
-            self._neighbors[link] = known.get(link) or Neighbor(False, False, now)
-        self._peers = [*self._neighbors.values(), self._meter]
-        self._lives = {k: lives for k, lives in self._lives.items() if k in self._neighbors}
-        self.rounds.amend(dropped=tuple(k for k, each in self._neighbors.items() if each.dropped))
+        self.neighbors.replace(self.rounds.standing.neighbors, now)
+        self._lives = {k: lives for k, lives in self._lives.items() if k in self.neighbors.members}
+        self.rounds.amend(dropped=self.neighbors.dropped)
 
     def _forget(self, state: State, now: float) -> list[Action]:
         """Take a neighbour's new life at its word, though it may have lost rounds that we used."""
-        neighbor = self._neighbors[state.link]
-        newest = neighbor.forget()
+        neighbor = self.neighbors.members[state.link]
+        round, y, *_ = neighbor.forget()
         if not neighbor.dropped:
-            self._missing.add(state.link)
-        if newest is None or state.round > newest.round or (state.round, state.y) == newest[:2]:
+            self.neighbors.missing.add(state.link)
+        if state.round > round or (state.round, state.y) == (round, y):
             return []
-        self.rounds.log("rewound", now, [state.link, state.round, newest.round])
+        self.rounds.log("rewound", now, [state.link, state.round, round])
         return [self.rounds.take_record()]
 
     def _set_dropped(self, link: str, dropped: bool, now: float) -> Record:
@@ -167,7 +168,7 @@ class ServedAgent(Agent):
         times = [self._answer_at, self._published_at + self._heartbeat_s, self._meter.wake_at]
         if self._has_work():
             times.append(self._due_at)
-        if self._missing or self._overdue(now):
+        if self.neighbors.missing or self.neighbors.overdue(now):
             times.append(self._resend_at)
         self.wake_at = max(now, min(times)) if self._online else inf
 
@@ -188,5 +189,6 @@ class ServedAgent(Agent):
 
     def _publish(self, now: float, resend: bool, want: list[str] | None = None) -> State:
         state = super()._publish(now, resend, want)
+        state = state.as_state(self.run) if isinstance(state, Plain) else state
         state.life = self._life
         return state

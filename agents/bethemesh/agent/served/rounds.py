@@ -1,11 +1,11 @@
 """Rounds without an end: they stop while nothing moves, and take up orders as they go."""
 
-from collections.abc import Mapping
+from math import inf
 
 from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.meter import Airtime
-from bethemesh.agent.neighbor import Sample
-from bethemesh.agent.rounds import Rounds, on_air
+from bethemesh.agent.neighborhood import Neighborhood
+from bethemesh.agent.rounds import Rounds, is_near
 from bethemesh.agent.served.order import Order
 from bethemesh.algorithms.base import View
 from bethemesh.protocol.model import MAX_ROUNDS
@@ -57,14 +57,12 @@ class ServedRounds(Rounds):
             self._go_on_air(now)
         self._checkpoint(-1, now)
 
-    def complete(self, samples: Mapping[str, Sample], measured: Airtime | None, now: float) -> None:
+    def complete(self, neighbors: Neighborhood, measured: Airtime | None, now: float) -> None:
         before, notes = self.progress, self.standing.notes
-        super().complete(samples, measured, now)
+        super().complete(neighbors, measured, now)
         after, measures = self.progress, self._rules.measures
-        is_still = before.y is None or (
-            self.standing.notes is notes
-            and _is_near(before.y, after.y, STILL_Y * before.y)
-            and (measures or _is_near(before.r, after.r, STILL_R))
+        is_still = self.standing.notes is notes and is_near(
+            before, after, STILL_Y, inf if measures else STILL_R
         )
         self._still = self._still + 1 if is_still else 0
         may_rest = before.y is None or (self._still >= STILL_ROUNDS and not measures)
@@ -76,27 +74,24 @@ class ServedRounds(Rounds):
             return
         # bum's steps shrink with their count, and must not shrink for ever.
         self.progress = after._replace(step=min(after.step, MAX_ROUNDS))
-        newest = _newest_round(samples)
+        newest = neighbors.newest_round()
         if self.is_called or newest > after.round + _FAR_BEHIND:
             self._enter(before.round, newest, now)
         elif after.round % CHECKPOINT_ROUNDS == 0:
             self._checkpoint(before.round, now)
 
-    def would_move(self, samples: Mapping[str, Sample]) -> bool:
+    def would_move(self, neighbors: Neighborhood) -> bool:
         """Try a round with these values, and keep nothing of it."""
-        round, step, y, r, memory, _ = self.progress
+        held = round, step, y, r, memory, _ = self.progress
         if y is None:
             return False
-        update = self._update(View(step, y, r, memory, *on_air(samples, round)[:2]))
-        return not (
-            update.note == self.note_at(round)[1]
-            and _is_near(y, update.y, WAKING * STILL_Y * y)
-            and _is_near(r, update.r, WAKING * STILL_R)
-        )
+        r, y, _, note, *_ = self._update(View(step, y, r, memory, *neighbors.inputs(round)[:2]))
+        is_still = is_near(held, held._replace(y=y, r=r), WAKING * STILL_Y, WAKING * STILL_R)
+        return not is_still or note != self.note_at(round)[1]
 
-    def wake(self, samples: Mapping[str, Sample], now: float) -> None:
+    def wake(self, neighbors: Neighborhood, now: float) -> None:
         self.amend(resting=False)
-        self._enter(self.progress.round, _newest_round(samples), now)
+        self._enter(self.progress.round, neighbors.newest_round(), now)
 
     def disown(self, first: int, next_round: int, next_event: int) -> None:
         """Learn that the stored trace goes further than our journal did, which ended at `first`.
@@ -155,11 +150,3 @@ class ServedRounds(Rounds):
             "backlog": not standing.idle,
         }
         self.log("checkpoint", now, state)
-
-
-def _is_near(before: float, after: float | None, tolerance: float) -> bool:
-    return after is not None and abs(after - before) <= tolerance
-
-
-def _newest_round(samples: Mapping[str, Sample]) -> int:
-    return max((sample.round for sample in samples.values()), default=0)

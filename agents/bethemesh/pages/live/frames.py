@@ -188,6 +188,8 @@ class Frames:
         rounds, values = (
             history.in_step(active) if is_lock_step else (history.reached, history.newest)
         )
+        if self._folder.settings.until_settled:
+            values = np.where(active, values, history.newest)
         # Neither a dead link nor one that left for good has a row to say so.
         y, r = np.where(absent, np.nan, values)
         if history.airtime and self._folder.settings.serve:
@@ -206,7 +208,9 @@ class Frames:
         left = (
             link
             for link, status in snapshot.statuses.items()
-            if status.phase == "done" and status.round < folder.last_round
+            if status.phase == "done"
+            and status.round < folder.last_round
+            and not folder.settings.until_settled
         )
         off_air = {*left, *(ids[place] for place in np.flatnonzero(silent))}
         return Health(folder.topology, folder.settings, snapshot, history.killed, off_air)

@@ -1,6 +1,6 @@
 """The course of a finished run, thinned to what a figure can show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -41,6 +41,8 @@ def course_of(folder: RunFolder, result: RunResult, trace: Trace | None = None) 
     if folder.settings.serve:
         return _served_course(folder)
     trace, events = trace or load_trace(folder), folder.events()
+    if folder.settings.until_settled and not result.problem:
+        trace = _held_to_the_end(trace, result)
     y = Envelope.of(trace.y, BUCKETS)
     steps = np.abs(np.diff(trace.y, axis=0, prepend=np.nan))
     change = Envelope.of(np.fmax.reduce(steps, axis=1, keepdims=True), BUCKETS)
@@ -79,6 +81,14 @@ def _served_course(folder: RunFolder) -> Course:
         timeline.is_cut_short,
         history.airtime,
     )
+
+
+def _held_to_the_end(trace: Trace, result: RunResult) -> Trace:
+    """A part of the network that ended before the others keeps its last values."""
+    y, r = np.array([(link.y, link.r) for link in result.links], dtype=float).T
+    is_over = (np.cumsum(trace.copies[::-1], axis=0) == 0)[::-1] & ~np.isnan(y)
+    y, r = np.where(is_over, y, trace.y), np.where(is_over, r, trace.r)
+    return replace(trace, y=y, r=r, copies=trace.copies + is_over)
 
 
 def _whole_rounds(trace: Trace, result: RunResult) -> int:

@@ -67,7 +67,7 @@ def settings_rows(folder: RunFolder) -> list[tuple[str, str]]:
     return [
         (name.replace("_", "-"), f"{value:.12g}" if isinstance(value, float) else str(value))
         for name, value in values.items()
-        if value is not None and value is not False
+        if value is not None and value is not False and name != "not_before"
     ]
 
 

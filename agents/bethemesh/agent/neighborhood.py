@@ -1,0 +1,165 @@
+"""All of a link's neighbours: whom it waits for, whom it has dropped, and what they have said."""
+
+from collections.abc import Collection, Iterable
+
+from bethemesh.agent.neighbor import UNHEARD, Neighbor
+from bethemesh.algorithms.base import Note
+from bethemesh.errors import listing, quote
+from bethemesh.protocol.messages import Heard, State, Vote
+from bethemesh.protocol.plain import Plain
+from bethemesh.protocol.settings import Rules
+
+Inputs = tuple[dict[str, float], dict[str, Note], list[int]]
+"""The values and notes of the neighbours that transmit, and how old each is, if any can be."""
+
+
+class Neighborhood:
+    """It follows the agent's round through `enter`."""
+
+    def __init__(
+        self,
+        links: Iterable[str],
+        dropped: Collection[str],
+        known: bool,
+        rules: Rules,
+        speed: float,
+    ) -> None:
+        self.members = {link: Neighbor(known, link in dropped) for link in sorted(links)}
+        self.has_dropped = bool(dropped)
+        self.missing: set[str] = set()
+        """Those for whom the present round waits."""
+        self.strangers: dict[str, str] = {}
+        """The algorithm of each that runs another than ours."""
+        self._lock_step = rules.mode == "sync"
+        self._timeout_s = rules.timeout_s / speed
+        self._start_timeout_s = rules.start_timeout_s / speed
+        self._round, self._is_closing, self._is_done = 0, False, False
+        self._is_even = False
+        """Whether nobody is ahead, done or dropped, so that lock step next waits for everyone."""
+
+    @property
+    def dropped(self) -> tuple[str, ...]:
+        return tuple(link for link, each in self.members.items() if each.dropped)
+
+    def set_dropped(self, link: str, dropped: bool) -> None:
+        self.members[link].dropped = dropped
+        self.has_dropped, self._is_even = bool(self.dropped), False
+
+    def hear(self, state: State, now: float) -> Neighbor:
+        neighbor, self._is_even = self.members[state.link], False
+        neighbor.hear(state, self._round, now)
+        return neighbor
+
+    def take(self, plains: Iterable[Plain], now: float) -> None:
+        members, missing, own_round = self.members, self.missing, self._round
+        parity = own_round & 1
+        for link, round, y, since, vote in plains:
+            neighbor = members[link]
+            if round == own_round and since is None and round > neighbor.newest[0]:
+                # What `keep` would do, for nearly every state of a run.
+                neighbor.newest = neighbor.held[parity] = round, y, None, vote
+                neighbor.heard_at = neighbor.quiet_since = now
+                neighbor.known, neighbor.lacks_note = True, False
+                missing.discard(link)
+                continue
+            is_kept = neighbor.keep(round, y, since, vote, own_round, now)
+            self._is_even &= round <= own_round
+            if missing and ((is_kept and round == own_round) or not self.needs(neighbor)):
+                missing.discard(link)
+
+    def enter(self, round: int, is_closing: bool, is_done: bool) -> None:
+        self._round, self._is_closing, self._is_done = round, is_closing, is_done
+        members = self.members
+        if is_done or is_closing or (self._lock_step and not self._is_even):
+            self.missing = {link for link, each in members.items() if self.needs(each)}
+            self._is_even = len(self.missing) == len(members) and self.newest_round() < round
+        elif self._lock_step:
+            self.missing = set(members)
+        else:
+            self.missing = {k for k, n in members.items() if n.newest is UNHEARD and not n.dropped}
+
+    def needs(self, neighbor: Neighbor) -> bool:
+        if neighbor.dropped:
+            return False
+        said = neighbor.newest[0]
+        if self._is_done:
+            return not (neighbor.done or (said > self._round and self._lock_step))
+        if self._lock_step:
+            return neighbor.sample_for(self._round) is UNHEARD
+        # Only the first and the closing exchange wait: the last r must match the last y.
+        return said < 0 or (self._is_closing and said < self._round and not neighbor.done)
+
+    def inputs(self, round: int) -> Inputs:
+        rates, notes, lags = {}, {}, []
+        # Where lock step is even, everyone's newest is of this round.
+        is_even, is_newest = self._is_even and self._lock_step, not self._lock_step
+        for link, each in self.members.items():
+            if is_even:
+                _, y, note, _ = each.newest
+            else:
+                said, y, note, _ = each.newest if is_newest else each.sample_for(round)
+                if y is None or each.dropped:
+                    continue
+                lags.append(round - said)
+            if y is not None:
+                rates[link] = y
+                if note is not None:
+                    notes[link] = note
+        return rates, notes, lags
+
+    def votes(self, round: int) -> list[Vote]:
+        counted = (each for each in self.members.values() if not each.dropped)
+        samples = (each.sample_for(round) if self._lock_step else each.newest for each in counted)
+        return [vote for *_, vote in samples if vote is not None]
+
+    def newest_round(self) -> int:
+        return max((k.newest[0] for k in self.members.values() if not k.dropped), default=-1)
+
+    def replace(self, links: Iterable[str], now: float) -> None:
+        known = self.members
+        self.members = {k: known.get(k) or Neighbor(False, False, now) for k in sorted(links)}
+
+    def excuse(self, seconds: float, now: float) -> None:
+        """Leave out of everyone's silence a time in which we could not have heard."""
+        for each in self.members.values():
+            each.quiet_since = min(now, each.quiet_since + seconds)
+
+    def overdue(self, now: float) -> list[str]:
+        """Return those that a link on its own clock should ask to speak up."""
+        patience_s = self._timeout_s / 2
+        return [
+            link
+            for link, each in self.members.items()
+            if each.lacks_note or (now - each.quiet_since > patience_s and self._is_watched(each))
+        ]
+
+    def silent(self, now: float) -> list[str]:
+        timeout_s, start_timeout_s = self._timeout_s, self._start_timeout_s
+        return [
+            link
+            for link, each in self.members.items()
+            if now - each.quiet_since > (timeout_s if each.known else start_timeout_s)
+            and (link in self.missing or self._is_watched(each))
+        ]
+
+    def describe_silence(self, silent: list[str], run: str, algorithm: str) -> str:
+        if other := self.strangers.get(silent[0]):
+            return f"its neighbour {quote(silent[0])} runs {quote(other)}, not {algorithm}"
+        if self.members[silent[0]].known:
+            return f"it heard nothing from {listing(silent)} for {self._timeout_s:g} s"
+        return (
+            f"it never heard from {listing(silent)} in {self._start_timeout_s:g} s. Check that "
+            f"the neighbour is running in run {quote(run)}, and that the broker's ACL lets "
+            "it write its state topic and this link read it"
+        )
+
+    def heard(self, now: float) -> dict[str, Heard]:
+        return {
+            link: Heard(round=each.newest[0], y=each.newest[1], age_s=round(now - each.heard_at, 3))
+            for link, each in self.members.items()
+            if each.newest is not UNHEARD
+        }
+
+    def _is_watched(self, neighbor: Neighbor) -> bool:
+        """Return whether to expect news of a neighbour although no round waits for it."""
+        return not (self._lock_step or self._is_done or neighbor.done or neighbor.dropped)

@@ -1,0 +1,60 @@
+"""The state of an ordinary round. Nearly all states are such, so they take a shorter way.
+
+On the wire it is a `State` like any other.
+"""
+
+import re
+from typing import NamedTuple
+from zlib import crc32
+
+from pydantic_core import to_json
+
+from bethemesh.protocol.messages import State, Vote, encode, sealed
+
+_REST = re.compile(
+    rb'([1-9][0-9]{0,14}),"y":(0\.[0-9]{1,30})(?:,"note_round":(0|[1-9][0-9]{0,14}))?'
+    rb',"life":"([0-9a-f]{1,32})","crc":"([0-9a-f]{8})"}'
+)
+_CHECKSUM_BYTES = len(',"crc":"12345678"}')
+
+
+class Plain(NamedTuple):
+    """Sent for the first time, after the handshake and before the end, with no new note."""
+
+    link: str
+    round: int
+    y: float | None
+    note_round: int | None
+    vote: Vote | None
+
+    def as_state(self, run: str, life: str = "") -> State:
+        return State(v=1, run=run, life=life, **self._asdict())
+
+
+class Codec:
+    """Writes and reads one link's plain states."""
+
+    __slots__ = ("_head", "_link", "_run")
+
+    def __init__(self, run: str, link: str) -> None:
+        self._run, self._link = run, link
+        self._head = b'{"v":1,"run":%b,"link":%b,"round":' % (to_json(run), to_json(link))
+
+    def encode(self, plain: Plain, life: str) -> bytes:
+        _, round, y, since, vote = plain
+        if y is None or vote is not None or not life:
+            return encode(plain.as_state(self._run, life))
+        note = b"" if since is None else b',"note_round":%d' % since
+        return sealed(
+            b'%b%d,"y":%b%b,"life":"%b"' % (self._head, round, to_json(y), note, life.encode())
+        )
+
+    def decode(self, payload: bytes) -> tuple[Plain, str] | None:
+        """Return the state and its sender's life. None leaves it to the general `decode`."""
+        head = self._head
+        if not (payload.startswith(head) and (found := _REST.fullmatch(payload, len(head)))):
+            return None
+        round, text, since, life, checksum = found.groups()
+        if int(checksum, 16) != crc32(payload[:-_CHECKSUM_BYTES]) or not 0 < (y := float(text)) < 1:
+            return None
+        return Plain(self._link, int(round), y, int(since) if since else None, None), life.decode()
