@@ -1,19 +1,22 @@
 """Runs whole commands as a user would, and measures their time and memory from outside."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
 import psutil
 
 REPEATS = 3
+RELEASE = "1526521dabf26dc139f66ce5532eb2fa02ff6f17"
 
 
 class Measured(NamedTuple):
@@ -33,6 +36,7 @@ def run_json(
     command: Sequence[object],
     watch: Callable[[psutil.Process], list[psutil.Process]] | None = None,
     every_s: float = 0.5,
+    env: Mapping[str, str] | None = None,
 ) -> Measured:
     """Run with the usual soft limit of 1,024 descriptors. Watching memory costs time."""
 
@@ -42,7 +46,7 @@ def run_json(
 
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
         began, peak = time.perf_counter(), 0
-        process = subprocess.Popen([*map(str, command)], stdout=out, stderr=err, preexec_fn=limit)
+        process = subprocess.Popen([*map(str, command)], stdout=out, stderr=err, preexec_fn=limit, env=env)
         while watch and process.poll() is None:
             with suppress(psutil.Error):
                 watched = watch(psutil.Process(process.pid))
@@ -62,3 +66,13 @@ def bethemesh_run(*arguments: object, **watching: Any) -> Measured:
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "bethemesh", "run", *arguments, "--json", "--out", out]
         return run_json(command, **watching)
+
+
+@contextmanager
+def first_release() -> Iterator[dict[str, str]]:
+    """Yield the environment in which a command is that of the first release, from Git's history."""
+    with tempfile.TemporaryDirectory() as home:
+        archive = ["git", "-C", Path(__file__).parent.parent, "archive", RELEASE, "agents"]
+        subprocess.run(["tar", "-xC", home], input=subprocess.check_output(archive), check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-qq", home], check=True)
+        yield {**os.environ, "PYTHONPATH": str(Path(home, "agents"))}

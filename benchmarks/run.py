@@ -6,6 +6,7 @@ import sys
 from pkgutil import resolve_name
 
 BENCHMARKS = {
+    "sim": "simulator:measure",
     "rounds": "speed:rounds",
     "command": "speed:whole_command",
     "help": "speed:help_time",

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from bare_exchange import rounds_per_second
-from commands import Measured, bethemesh_run, medians, run_json
+from commands import Measured, bethemesh_run, first_release, medians, run_json
 
 from bethemesh import load_topology
 from brokers import Mosquitto
@@ -39,26 +39,29 @@ def rounds() -> dict[str, float]:
 
     def once() -> dict[str, float]:
         bare = rounds_per_second(load_topology(GRID), broker.port, ROUNDS)
-        result = bethemesh_run(GRID, "--rounds", ROUNDS, "--broker", broker.url).output
-        ours = ROUNDS / result["timing"]["rounds_s"]
+        options = GRID, "--rounds", ROUNDS, "--broker", broker.url
+        ours, old = (
+            ROUNDS / bethemesh_run(*options, env=env).output["timing"]["rounds_s"]
+            for env in (None, release)
+        )
         figures = {"bethemesh": ours, "bare sockets": bare, "ratio to bare sockets": ours / bare}
+        figures |= {"the first release": old, "ratio to the first release": ours / old}
         if with_rival:
             rival = ROUNDS / disropt(ROUNDS).output["rounds_s"]
             figures |= {"DISROPT": rival, "ratio to DISROPT": ours / rival}
         return figures
 
-    with tempfile.TemporaryDirectory() as home, Mosquitto(Path(home)) as broker:
+    with tempfile.TemporaryDirectory() as home, Mosquitto(Path(home)) as broker, first_release() as release:
         return medians(once)
 
 
 def whole_command() -> dict[str, float]:
-    """Each program runs the rounds that it needs to come within 1e-3, and is checked to have."""
+    """bethemesh finds its own end, and DISROPT is told the fewest rounds that come within 1e-3."""
     limits = {
         name: bethemesh_run(GRID, "-a", name, "--rounds", 1000, "--engine", "sim").output
         for name in ("bum", "bum-newton")
     }
     optimum = [link["y"] for link in limits["bum-newton"]["links"]]
-    needed = {name: limit["settled_round"] + 1 for name, limit in limits.items()}
     with_rival = has_disropt()
 
     def seconds(run: Measured) -> float:
@@ -67,10 +70,11 @@ def whole_command() -> dict[str, float]:
         return run.seconds
 
     def once() -> dict[str, float]:
-        ours = {k: seconds(bethemesh_run(GRID, "-a", k, "--rounds", n)) for k, n in needed.items()}
-        figures = {f"{name}, {needed[name]} rounds, s": each for name, each in ours.items()}
+        runs = {name: bethemesh_run(GRID, "-a", name, "--until-settled") for name in limits}
+        ours = {name: seconds(run) for name, run in runs.items()}
+        figures = {f"{k}, {runs[k].output['rounds']} rounds, s": each for k, each in ours.items()}
         if with_rival:
-            figures["DISROPT, s"] = rival = seconds(disropt(needed["bum"]))
+            figures["DISROPT, s"] = rival = seconds(disropt(limits["bum"]["settled_round"] + 1))
             figures |= {f"{name}, times faster": rival / each for name, each in ours.items()}
         return figures
 

@@ -65,7 +65,8 @@ def test_real_agents_agree_on_the_simulators_round_through_losses_and_kills(tmp_
 def test_it_waits_for_a_scenarios_last_event_and_for_what_follows(tmp_path):
     events = [event(150, "leave", "1"), event(200, "set-weight", "3", weight=2)]
     result = carry_out(tmp_path, "line:4", {"event": events}, **SETTLING)
-    assert 205 < result.rounds < 270
+    assert result.settled_round < result.rounds < 340
+    assert result.settled_round > 200
     assert (result.status, result.links[1].y) == ("converged", None)
     assert "invalid" not in verdicts(tmp_path)
 

@@ -23,7 +23,12 @@ from support import command
 def collector(tmp_path_factory):
     folder = RunFolder(carry_out(tmp_path_factory.mktemp("run"), "ring:4", rounds=20).folder)
     return SimpleNamespace(
-        folder=folder, statuses=folder.statuses(), reported_at={}, vanished=set(), online_since=0.0
+        folder=folder,
+        statuses=folder.statuses(),
+        reported_at={},
+        vanished=set(),
+        online_since=0.0,
+        edition=0,
     )
 
 

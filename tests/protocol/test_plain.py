@@ -67,7 +67,8 @@ def test_packets_are_framed_as_paho_does_however_the_stream_is_cut(sizes, cuts):
     for topic, payload in messages:
         sender.send(topic, payload, 0, False)
         reference.publish(topic, payload)
-        assert (packet := sender.take_outgoing()) == reference.take_outgoing()
+        packet = sender.take_outgoing()
+        assert packet == reference.take_outgoing()
         stream += packet + b"\xd0\x00"
     receiver, ends = connected(received), sorted({0, *cuts, len(stream)})
     for start, end in pairwise(ends):

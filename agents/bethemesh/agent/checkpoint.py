@@ -40,8 +40,8 @@ class Standing:
     """Whether the link ran out of things to send in the last round that it measured."""
     votes: tuple[tuple[int, Vote], ...] = ()
     """The last two votes, each with the round from which it held."""
-    still: int = 0
-    """The rounds for which the link has stood still, as far as that matters to its vote."""
+    still_since: int | None = None
+    """The round since which a link that votes has stood still."""
     order: int = 0
     """The version of the order that a served link follows."""
     neighbors: tuple[str, ...] = ()

@@ -205,16 +205,17 @@ class Rounds:
             and not is_overloaded
             and is_near(before, self.progress, vote.STILL_Y, vote.STILL_R)
         )
-        still = min(standing.still + 1, vote.STILL_ROUNDS) if is_still else 0
+        since = (standing.still_since or before.round + 1) if is_still else None
+        is_proven = since is not None and before.round - since >= vote.proof_rounds(before.round)
         own = standing.votes[-1][1]
-        new = vote.next_vote(own, others, still == vote.STILL_ROUNDS, before.round)
+        new = vote.next_vote(own, others, is_proven, before.round)
         if new != own:
             self.amend(votes=(standing.votes[-1], (before.round + 1, new)))
             if new.last is not None and new.last < self.most:
                 self.last = new.last
                 self.log("agreed", now, new.last)
-        if still != standing.still:
-            self.amend(still=still)
+        if since != standing.still_since:
+            self.amend(still_since=since)
 
     def _set_note(self, note: Note, now: float) -> None:
         round = self.progress.round

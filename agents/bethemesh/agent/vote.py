@@ -14,7 +14,11 @@ from bethemesh.protocol.messages import Vote
 STILL_Y = 3e-5
 """A round is still if it changes y by less than this share of it, and r by less than `STILL_R`."""
 STILL_R = 1e-3
-STILL_ROUNDS = 3
+
+
+def proof_rounds(round: int) -> int:
+    """Return how long a link must have stood still: the last tenth, as for the verdict."""
+    return max(2, round // 10)
 
 
 def first_vote(link: str) -> Vote:

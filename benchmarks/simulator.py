@@ -1,0 +1,37 @@
+"""The whole command in the simulator, beside the first release."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from commands import bethemesh_run, first_release, medians
+
+STAND_IN = "geometric:191:0.105"
+
+
+def measure() -> dict[str, float]:
+    if not (mesh := os.environ.get("NINUX")):
+        print(f"NINUX does not name Ninux Roma's NetJSON, so this is {STAND_IN}.", file=sys.stderr)
+
+    def once() -> dict[str, float]:
+        figures = {}
+        for name, options in cases.items():
+            new, old = (
+                bethemesh_run(mesh or STAND_IN, "--engine", "sim", *options, env=env)
+                for env in (None, release)
+            )
+            values = [[(k["y"], k["r"]) for k in run.output["links"]] for run in (new, old)]
+            assert values[0] == values[1], f"{name} differs from the first release"
+            figures[f"{name}, s"] = new.seconds
+            figures[f"{name}, times the first release"] = old.seconds / new.seconds
+        return figures
+
+    with tempfile.TemporaryDirectory() as home, first_release() as release:
+        (lossy := Path(home, "lossy.toml")).write_text("[network]\nloss = 0.3\n")
+        cases = {
+            "bum": ["--rounds", 1000],
+            "bum-clique": ["-a", "bum-clique"],
+            "bum, async, 30% loss": ["--mode", "async", "--faults", lossy],
+        }
+        return medians(once)
