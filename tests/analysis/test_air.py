@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -72,3 +76,27 @@ def test_the_best_equal_intensity_meets_a_target_that_one_can_meet():
 
     best = best_equal_intensity(load_topology("complete:3"), score, cap=4)
     assert best == pytest.approx(np.log(3), abs=0.125)
+
+
+PLAY = """
+import sys
+from bethemesh import load_topology
+from bethemesh.analysis import air, compiled
+if sys.argv[1:]:
+    air._switch = compiled.compiled(air._switch.__wrapped__)
+print(air.Air(load_topology("ring:5"), seed=3).advance(5000).tolist(), "numba" in sys.modules)
+"""
+
+
+@pytest.mark.slow
+def test_kept_object_code_plays_as_numba_does_without_it_and_is_made_again_if_damaged(tmp_path):
+    def play(*arguments):
+        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+        output = subprocess.check_output([sys.executable, "-c", PLAY, *arguments], env=environment)
+        return output.decode().rsplit(maxsplit=1)
+
+    shares, _ = play("through numba")
+    assert [play(), play()] == [[shares, "True"], [shares, "False"]]
+    (kept,) = tmp_path.glob("bethemesh/*.o")
+    kept.write_bytes(kept.read_bytes()[:-100])
+    assert play() == [shares, "True"]

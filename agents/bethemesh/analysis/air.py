@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bethemesh.analysis.arrays import Flags, Floats, per_link
-from bethemesh.analysis.compiled import compiled
+from bethemesh.analysis.compiled import precompiled
 from bethemesh.topology.model import Topology
 
 _EVENTS_PER_DRAW = 16_384
@@ -52,20 +52,19 @@ class Air:
         start, end = self.now, self.now + frames
         airtime: Floats = np.where(self.on_air, -start, 0.0)
         tree = _sum_tree(np.where(self.on_air, 1.0, self._attempts * (self._heard == 0)))
+        clock = np.array([start], dtype=float)
         while self.now < end:
             if self._used == _EVENTS_PER_DRAW:
                 self._random.standard_exponential(out=self._gaps)
                 self._random.random(out=self._draws)
                 self._used = 0
-            self.now, used = _switch(
-                (self._gaps[self._used :], self._draws[self._used :]),
-                (self._offsets, self._neighbors),
-                (self._attempts, tree, self.on_air, self._heard),
-                (airtime, self._switched_at, self._waits),
-                self.now,
-                float(end),
+            self._used = _switch(
+                *(self._gaps, self._draws, self._used),
+                *(self._offsets, self._neighbors, self._attempts, tree, len(tree) // 2),
+                *(self.on_air.view(np.uint8), self._heard, airtime, self._switched_at, self._waits),
+                *(clock, float(end)),
             )
-            self._used += used
+            self.now = clock.item()
         total: Floats = (airtime + end * self.on_air).clip(0, frames)
         return total
 
@@ -80,29 +79,35 @@ def _sum_tree(rates: Floats) -> Floats:
     return tree
 
 
-@compiled
+@precompiled
 def _switch(
-    randomness: tuple[Floats, Floats],
-    graph: tuple[NDArray[np.uint32], NDArray[np.uint32]],
-    state: tuple[Floats, Floats, Flags, NDArray[np.int32]],
-    tallies: tuple[Floats, Floats, Floats],
-    now: float,
+    gaps: Floats,
+    draws: Floats,
+    used: int,
+    offsets: NDArray[np.uint32],
+    neighbors: NDArray[np.uint32],
+    attempts: Floats,
+    tree: Floats,
+    leaves: int,
+    on_air: NDArray[np.uint8],
+    heard: NDArray[np.int32],
+    airtime: Floats,
+    switched_at: Floats,
+    waits: Floats,
+    clock: Floats,
     end: float,
-) -> tuple[float, int]:
-    """Start or end one transmission a draw, until `end`. Return the time and the draws used.
+) -> int:
+    """Start or end one transmission a draw, until the clock reads `end`. Return the draws used.
 
     The tree holds the rate at which each link switches next, so an event costs a walk to its root
     for the link and for each neighbour that it blocks or frees. Sums are made anew from their
     parts, because subtracting e^40 would leave nothing of a rate of 1.
     """
-    gaps, draws = randomness
-    offsets, neighbors = graph
-    attempts, tree, on_air, heard = state
-    airtime, switched_at, waits = tallies
-    leaves = len(tree) // 2
-    for event in range(len(gaps)):
+    now = clock[0]
+    for event in range(used, _EVENTS_PER_DRAW):
         if gaps[event] >= (end - now) * tree[1]:
-            return end, event + 1
+            clock[0] = end
+            return event + 1
         now += gaps[event] / tree[1]
         node, mass = 1, draws[event] * tree[1]
         while node < leaves:
@@ -135,4 +140,5 @@ def _switch(
                 rate += tree[node ^ 1]
                 node //= 2
                 tree[node] = rate
-    return now, len(gaps)
+    clock[0] = now
+    return _EVENTS_PER_DRAW

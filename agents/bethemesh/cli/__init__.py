@@ -1,5 +1,7 @@
 """The command line. Commands import the library when called, so that --help stays quick."""
 
+import atexit
+import gc
 import sys
 from io import TextIOWrapper
 from typing import Annotated
@@ -72,6 +74,9 @@ app.add_typer(deploy.app, name="deploy")
 
 
 def main() -> None:
+    # Looking for cycles takes a fifth of the time of our imports, and half a second at the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, TextIOWrapper):
         # A link's id may be in any script, and the terminal in any code page.
         sys.stdout.reconfigure(errors="backslashreplace")

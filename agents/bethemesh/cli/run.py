@@ -1,9 +1,10 @@
 """`bethemesh run`"""
 
+import os
 import signal
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Context, Exit, Option
 
 from bethemesh.cli.network import NetworkOptions
 from bethemesh.cli.options import (
@@ -24,6 +25,7 @@ from bethemesh.errors import RunError
 
 @flatten
 def run(
+    context: Context,
     network: NetworkOptions,
     options: RunOptions,
     connection: BrokerOptions,
@@ -39,6 +41,13 @@ def run(
     json: JsonFlag = False,
 ) -> None:
     """Run an algorithm on a network, and report the rates that its links really get."""
+    processes = None
+    if engine == "mqtt" and testbed is None and os.name == "posix":
+        from bethemesh.engines.mqtt.processes import Processes
+
+        # The keeper loads the agents' code on another core, while we load ours.
+        processes = context.with_resource(Processes(options.algorithm))
+
     from bethemesh.api.options import bundle_at
     from bethemesh.cli import console
     from bethemesh.cli.summary import ProgressBar, show_network, show_result
@@ -62,7 +71,7 @@ def run(
     try:
         with ProgressBar("rounds", plan.settings.rounds or 1) as bar:
             if bundle is None:
-                result = launch(plan, out, **wiring._asdict(), watcher=bar)
+                result = launch(plan, out, **wiring._asdict(), watcher=bar, processes=processes)
             else:
                 from bethemesh.deploy.remote.visit import run_on_testbed
 

@@ -1,6 +1,8 @@
 """Carries out a plan on the engine that it names, and writes the result."""
 
 import os
+from typing import TYPE_CHECKING
+from importlib import import_module
 from concurrent.futures import ThreadPoolExecutor
 
 from bethemesh.algorithms.registry import BASELINES
@@ -13,6 +15,9 @@ from bethemesh.protocol.broker import Broker, check_client
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult, Timing
 from bethemesh.topology.model import Link, Topology
+
+if TYPE_CHECKING:
+    from bethemesh.engines.mqtt.processes import Processes
 
 
 class Interrupted(KeyboardInterrupt):
@@ -33,11 +38,12 @@ def launch(
     page: tuple[str, int] | None = None,
     watcher: Watcher | None = None,
     with_optimum: bool = True,
+    processes: "Processes | None" = None,
 ) -> RunResult:
     """Run to the end. A run that starts but cannot finish gives an incomplete result.
 
     `broker` None is the embedded one, with `brokers` nodes. `client` is the agents' MQTT library,
-    and `page` is where to serve the live page.
+    and `page` is where to serve the live page. A caller may have started the `processes` early.
     """
     wiring = Wiring(broker, brokers, check_client(client), page)
     if plan.settings.serve:
@@ -47,7 +53,7 @@ def launch(
     folder = plan.new_folder(out, address)
     try:
         with folder.room_for_result():
-            outcome = _carry_out(plan, folder, watcher or Watcher(), wiring)
+            outcome = _carry_out(plan, folder, watcher or Watcher(), wiring, processes)
     except KeyboardInterrupt:
         outcome = Outcome(INTERRUPTED, Timing())
     except RunError as error:
@@ -83,7 +89,7 @@ def check_engine(plan: Plan, wiring: Wiring) -> None:
     check_room(len(plan.topology), settings.links_per_process)
 
 
-def _carry_out(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring) -> Outcome:
+def _carry_out(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring, processes: "Processes | None") -> Outcome:
     if plan.settings.algorithm in BASELINES:
         from bethemesh.engines.medium import run_medium
 
@@ -97,16 +103,17 @@ def _carry_out(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring) 
     from bethemesh.engines.mqtt.run import run_mqtt
 
     try:
-        # Loading the compiled medium takes a second, and a core is idle while the agents start.
+        # The launcher only waits while the agents run, and can load what the verdict needs.
         with ThreadPoolExecutor(1) as meanwhile:
-            meanwhile.submit(_load_medium)
-            return run_mqtt(plan, folder, watcher, wiring)
+            meanwhile.submit(_prepare_verdict)
+            return run_mqtt(plan, folder, watcher, wiring, processes)
     except NotStartedError as refusal:
         folder.discard_if_empty()
         raise refusal.cause from None
 
 
-def _load_medium() -> None:
+def _prepare_verdict() -> None:
     from bethemesh.analysis.air import Air
 
+    import_module("bethemesh.verdict.summary")
     Air(Topology((Link("0"),)), seed=0).advance(1)

@@ -11,8 +11,9 @@ from bethemesh.protocol.password import PASSWORD_VARIABLE, read_password
 
 KEEPALIVE_S = 15
 
-# AWS IoT hangs up on a SUBSCRIBE with more.
-_FILTERS_AT_ONCE = 8
+# AWS IoT hangs up on a SUBSCRIBE with more, and takes only 50 in all. nats-server stores all of a
+# client's subscriptions anew after each SUBSCRIBE, so a client with very many must send them in few.
+_FEW_FILTERS, _MANY_FILTERS = 8, 1000
 
 Received = list[tuple[str, bytes]]
 """The topics and payloads that one wake-up brought."""
@@ -118,8 +119,9 @@ class Connection(ABC):
         """Return when the broker has answered a request that changes nothing."""
 
     async def _subscribe_all(self, wanted: Filters) -> None:
-        for first in range(0, len(wanted), _FILTERS_AT_ONCE):
-            denied = await self._denied(wanted[first : first + _FILTERS_AT_ONCE])
+        size = _FEW_FILTERS if len(wanted) <= _FEW_FILTERS**2 else _MANY_FILTERS
+        for first in range(0, len(wanted), size):
+            denied = await self._denied(wanted[first : first + size])
             # A broker that cannot store messages refuses QoS 1 just as an ACL would.
             if denied and (denied := await self._denied([(name, 0) for name in denied])):
                 raise RunError(f"The ACL of the broker at {self.broker.url} denies {denied[0]}.")

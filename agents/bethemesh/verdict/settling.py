@@ -91,7 +91,7 @@ def measure_settling(folder: RunFolder, events: Sequence[Event]) -> Settling:
         y, r = np.abs(rows["y"] - end_y[places]), np.abs(rows["r"] - end_r[places])
         # The file may have grown since the first reading.
         counts, stretch_of = (known[places] == keys) & ~np.isnan(y + r), keys // len(ids)
-        for place in np.unique(stretch_of):
+        for place in np.flatnonzero(np.bincount(stretch_of)):
             own = counts & (stretch_of == place)
             stretches[place].see(rows["round"][own], y[own], r[own], rows["overloaded"][own] == "1")
 

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,13 @@ from pydantic import BaseModel
 
 from bethemesh.agent.clock import Origin
 from bethemesh.agent.config import HostConfig
+from bethemesh.agent.heap import rarely_collected
 from bethemesh.agent.host import run_loop
 from bethemesh.agent.observer import Observer
 from bethemesh.agent.standalone import host_of
 from bethemesh.algorithms.registry import find_algorithm
 from bethemesh.engines.mqtt.processes import RELEASE
+from bethemesh.errors import InputError
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.messages import Message
 from bethemesh.protocol.model import Model
@@ -35,7 +37,9 @@ def prepare(algorithm: str) -> None:
     global _news
     _news = os.dup(1)
     os.dup2(2, 1)
-    find_algorithm(algorithm)
+    # The launcher says what is wrong with it, and then starts no agent.
+    with suppress(InputError):
+        find_algorithm(algorithm)
     models: list[type[BaseModel]] = [Model, Message, Origin]
     while models:
         model = models.pop()
@@ -104,7 +108,8 @@ def _agent(name: str, job: dict[str, Any]) -> None:
             config, Observer() if config.rules.serve else _Reporter(name, job["stops"])
         ).run()
 
-    run_loop(serve())
+    with rarely_collected() if len(job["config"]["links"]) > 1 else nullcontext():
+        run_loop(serve())
 
 
 def _coordinator(name: str, job: dict[str, Any]) -> None:

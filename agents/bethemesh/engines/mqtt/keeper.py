@@ -116,8 +116,8 @@ def main(scratch: str, algorithm: str) -> NoReturn:
     try:
         children.prepare(algorithm)
         # The collector would otherwise touch every object, and so copy the pages that hold them.
-        gc.collect()
         gc.freeze()
+        gc.enable()
         keeper.serve()
     finally:
         keeper.end_all()

@@ -34,7 +34,7 @@ class Processes:
         self.scratch = Path(tempfile.mkdtemp(prefix="bethemesh-"))
         # With our own search path, so that it finds this very package and a user's algorithm.
         boot = (
-            "import sys; sys.path[:] = sys.argv[3:]; "
+            "import gc, sys; gc.disable(); sys.path[:] = sys.argv[3:]; "
             "from bethemesh.engines.mqtt.keeper import main; main(*sys.argv[1:3])"
         )
         # In a session of its own, so that Ctrl-C reaches only the launcher.
@@ -53,6 +53,8 @@ class Processes:
 
     def __exit__(self, *_: object) -> None:
         assert self._keeper.stdin is not None
+        if self._keeper.returncode is not None:
+            return
         with suppress(BrokenPipeError):
             self._keeper.stdin.close()
         self._reader.join(timeout=10)

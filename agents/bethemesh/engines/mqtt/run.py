@@ -12,11 +12,11 @@ from bethemesh.planning.plan import Plan
 from bethemesh.runfolder.folder import RunFolder
 
 
-def run_mqtt(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring) -> Outcome:
+def run_mqtt(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring, processes: Processes | None) -> Outcome:
     """Ctrl-C keeps the trace so far."""
     launcher = None
     try:
-        with Processes(plan.settings.algorithm) as processes:
+        with processes or Processes(plan.settings.algorithm) as processes:
             try:
                 launcher = Launcher(plan, folder, processes, wiring, watcher)
             except BethemeshError as error:
