@@ -20,7 +20,7 @@ RELEASE = "1526521dabf26dc139f66ce5532eb2fa02ff6f17"
 
 
 class Measured(NamedTuple):
-    output: dict[str, Any]
+    output: Any
     seconds: float
     peak_mb: float
     """The largest sum of proportional set sizes (PSS) seen over the processes watched."""

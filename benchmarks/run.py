@@ -12,6 +12,7 @@ BENCHMARKS = {
     "help": "speed:help_time",
     "processes": "scale:processes",
     "links": "scale:links",
+    "cluster": "scale:cluster",
     "coordinator": "scale:coordinator_memory",
     "serving": "serving:measure",
     "reading": "reading:measure",

@@ -1,7 +1,12 @@
 """Many processes, many links, and many rounds."""
 
+import sys
+import tempfile
+
 import psutil
-from commands import bethemesh_run, medians
+from commands import bethemesh_run, medians, run_json
+
+NEWTON = "-a", "bum-newton", "--rounds"
 
 
 def everyone(launcher: psutil.Process) -> list[psutil.Process]:
@@ -30,24 +35,47 @@ def processes() -> dict[str, float]:
 
 
 def links() -> dict[str, float]:
+    """Each grid runs in two processes."""
+
     def once() -> dict[str, float]:
-        options = "-a", "bum-newton", "--rounds", 30, "--links-per-process", 250
         small, large = (
-            bethemesh_run(grid, *options, watch=everyone) for grid in ("grid:32x32", "grid:100x100")
+            bethemesh_run(f"grid:{n}x{n}", *NEWTON, 30, "--links-per-process", n * n // 2)
+            for n in (32, 100)
         )
-        seconds = [sum(run.output["timing"].values()) for run in (small, large)]
+        seconds = [run.output["timing"]["rounds_s"] for run in (small, large)]
         return {
-            "32x32, s": small.seconds,
-            "100x100, s": large.seconds,
-            "time ratio": large.seconds / small.seconds,
-            "time ratio without the summary": seconds[1] / seconds[0],
-            "32x32, MB": small.peak_mb,
-            "100x100, MB": large.peak_mb,
-            "memory ratio": large.peak_mb / small.peak_mb,
-            "100x100, deliveries a second": large.output["messages"]["received"] / seconds[1],
+            "32x32, s of rounds": seconds[0],
+            "100x100, s of rounds": seconds[1],
+            "ratio": seconds[1] / seconds[0],
+            "32x32, whole command, s": small.seconds,
+            "100x100, whole command, s": large.seconds,
         }
 
     return medians(once)
+
+
+def cluster() -> dict[str, float]:
+    """One run of 99,856 links on three brokers, and then its audit and its report."""
+    with tempfile.TemporaryDirectory() as out:
+        program, watching = [sys.executable, "-m", "bethemesh"], {"watch": everyone, "every_s": 2}
+        options = *NEWTON, 10, "--brokers", 3, "--links-per-process", 5000, "--out", out
+        run = run_json([*program, "run", "grid:316x316", *options, "--json"], **watching)
+        audit = run_json([*program, "audit", out, "--json"], **watching)
+        assert {check["verdict"] for check in audit.output["checks"]} == {"valid"}
+        code = "import bethemesh, sys; print(bethemesh.report(sys.argv[1]).stat().st_size)"
+        report = run_json([sys.executable, "-c", code, out], **watching)
+    timing, messages = run.output["timing"], run.output["messages"]
+    figures = {
+        "ready after, s": timing["startup_s"],
+        "rounds, s": timing["rounds_s"],
+        "states published a second": messages["sent"] / timing["rounds_s"],
+        "states taken in a second": messages["received"] / timing["rounds_s"],
+        "states resent": messages["resent"],
+        "report, MB of HTML": report.output / 1e6,
+    }
+    for name, each in {"run": run, "audit": audit, "report": report}.items():
+        figures |= {f"{name}, s": each.seconds, f"{name}, MB": each.peak_mb}
+    return figures
 
 
 def coordinator_memory() -> dict[str, float]:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import socket
 import sys
+from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from math import inf
@@ -20,6 +21,9 @@ from bethemesh.transport.tls import tls_context
 # aiomqtt has no ping, but a broker must answer an UNSUBSCRIBE from what we never asked for.
 _NO_TOPIC = "bethemesh/ping"
 
+# With each call, aiomqtt goes through all those that are under way.
+_CALLS_AT_ONCE = 100
+
 # We name each failure ourselves, once its cause is known.
 _unheard = logging.Logger("bethemesh.aiomqtt", logging.CRITICAL)
 
@@ -32,6 +36,7 @@ class AiomqttConnection(Connection):
         self._loop = asyncio.get_running_loop()
         self._entered: asyncio.Future[str | OSError | None] = self._loop.create_future()
         self._leaving = asyncio.Event()
+        self._queued: deque[tuple[str, bytes, int, bool]] = deque()
         self._sending: set[asyncio.Task[None]] = set()
         self._owner: asyncio.Task[None] | None = None
         self._socket: socket.socket | None = None
@@ -54,16 +59,18 @@ class AiomqttConnection(Connection):
         self._watch_socket(self._client._client)
 
     def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
-        # Tasks start in order, and none has to wait for the broker to confirm an earlier one.
-        task = self._loop.create_task(_quietly(self._client.publish, topic, payload, qos, retain))
-        self._sending.add(task)
-        task.add_done_callback(self._sending.discard)
+        self._queued.append((topic, payload, qos, retain))
+        self._send_queued()
 
     def flush(self) -> None:
         pass
 
     async def close(self) -> None:
         self._receiver = None
+        with suppress(TimeoutError):
+            async with asyncio.timeout(1):
+                while self._queued:
+                    await asyncio.wait(self._sending)
         # Once it has answered, the broker has read all that we sent.
         await self.answers(within_s=1)
         self._leaving.set()
@@ -73,6 +80,7 @@ class AiomqttConnection(Connection):
     def abort(self) -> None:
         self._end()
         self._cut()
+        self._queued.clear()
         for task in (*self._sending, self._owner):
             if task is not None:
                 task.cancel()
@@ -93,6 +101,15 @@ class AiomqttConnection(Connection):
 
     async def _unsubscribe(self, name: str) -> None:
         await _quietly(self._client.unsubscribe, name)
+
+    def _send_queued(self, sent: asyncio.Task[None] | None = None) -> None:
+        """Tasks start in order, and none has to wait for the broker to confirm an earlier one."""
+        if sent is not None:
+            self._sending.discard(sent)
+        while self._queued and len(self._sending) < _CALLS_AT_ONCE:
+            task = self._loop.create_task(_quietly(self._client.publish, *self._queued.popleft()))
+            self._sending.add(task)
+            task.add_done_callback(self._send_queued)
 
     async def _ping(self) -> None:
         await self._client.unsubscribe(_NO_TOPIC)
