@@ -29,7 +29,7 @@ lint: $(VENV)/.has-lint ## Check style, types and layers
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.has-bench ## Measure speed and memory; ONLY="rounds help" picks some
+bench: $(VENV)/.has-bench ## Measure speed and memory; ONLY="sim rounds" picks some, NINUX=FILE gives the mesh
 	PYTHONPATH=tests $(BIN)/python benchmarks/run.py $(ONLY)
 
 clean: ## Remove .venv and caches, but no run folder

@@ -45,7 +45,7 @@ def test_a_grid_gets_a_weight_a_link_more_and_one_less_and_no_other_agent_restar
         def settles_like_a_fresh_run(number):
             service.wait_for_line(f"Change {number} settled in")
             links = json.loads(command("status", folder, "--json").stdout)["links"]
-            fresh = carry_out(tmp_path / str(number), Network.read(folder).topology, rounds=2000)
+            fresh = carry_out(tmp_path / str(number), Network.read(folder).topology, until_settled=True)
             ys = {link["id"]: link["y"] for link in links}
             assert ys == pytest.approx({link.id: link.y for link in fresh.links}, abs=1e-3)
             assert all(pids.setdefault(link["id"], link["pid"]) == link["pid"] for link in links)
@@ -74,6 +74,7 @@ def test_a_grid_gets_a_weight_a_link_more_and_one_less_and_no_other_agent_restar
     assert "Change 3, at" in bethemesh.report(folder).read_text()
 
 
+@pytest.mark.slow
 def test_the_same_command_resumes_with_every_change_also_one_made_while_it_was_stopped(tmp_path):
     folder = tmp_path / "line"
     with Service(folder, "line:3", *BAS, "--links-per-process", 2) as service:

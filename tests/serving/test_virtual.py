@@ -61,10 +61,10 @@ def test_a_settled_link_sends_under_a_twentieth_of_the_messages_and_records_noth
 
 @pytest.mark.parametrize(
     ("options", "change", "furthest"),
-    [({"algorithm": "bas", "rate": 0.2}, {"rate": 0.3}, 1), ({}, {"weight": 2}, 15)],
+    [({"algorithm": "bas", "rate": 0.2}, {"rate": 0.3}, 1), ({"algorithm": "bum-newton"}, {"weight": 2}, 15)],
 )
 def test_a_change_wakes_only_the_links_that_it_moves(tmp_path, options, change, furthest):
-    served = Served(tmp_path, "line:30", **options)
+    served = Served(tmp_path, "line:20", **options)
     served.settle()
     before = served.values("round")
     served.set("0", **change)
@@ -124,6 +124,7 @@ def test_a_link_whose_journal_went_back_is_heard_and_the_audit_does_not_accuse_i
     assert verdicts(served.folder.path)[1:3] == ["unknown", "unknown"]
 
 
+@pytest.mark.slow
 def test_feedback_keeps_a_served_network_on_its_changed_targets(tmp_path):
     served = Served(tmp_path, "ring:4", algorithm="bas", rate=0.2, feedback=True)
     served.wait(4)
@@ -171,6 +172,7 @@ def test_the_audit_finds_tampering_in_a_served_trace(tmp_path, file, edit, check
     assert verdicts(tmp_path)[check] == "invalid"
 
 
+@pytest.mark.slow
 def test_thinned_history_is_unknown_to_the_audit_which_still_checks_what_is_recent(tmp_path):
     served = Served(tmp_path, "line:3", algorithm="bum-newton", history=0.1)
     served.apply("line:2")

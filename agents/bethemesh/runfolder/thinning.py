@@ -80,6 +80,7 @@ class ThinningStore(TraceStore):
                 dropped += 1
                 if is_newest:
                     del self.next_round[link]
+                    self.gaps.pop(link, None)
             seen[link] += 1
         return dropped
 
@@ -90,9 +91,11 @@ class ThinningStore(TraceStore):
         for line in _lines_until(old, half):
             event = Event.model_validate_json(line)
             link = event.link or ""
-            if link in self.hosted and (event.number or 0) + 1 == self.next_event[link]:
-                new.write(line)
-                continue
+            if (event.number or 0) + 1 == self.next_event[link]:
+                if link in self.hosted:
+                    new.write(line)
+                    continue
+                del self.next_event[link]
             whole_from[link] = max(whole_from.get(link, 0), event.round + 1)
             if event.kind == "rewound":
                 other, _, last = event.detail
