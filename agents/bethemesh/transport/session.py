@@ -18,6 +18,8 @@ log = logging.getLogger("bethemesh.transport")
 _LONGEST_ATTEMPT_S = 10.0
 # A cluster leaves a connection hanging if it began during an election, though that is soon over.
 _CLUSTER_ATTEMPT_S = 2.0
+# A broker takes far less for one, but may have those of many other processes to take meanwhile.
+_SUBSCRIPTION_S = 0.02
 _LOSSES_BEFORE_TRIAL = 3
 # No broker's limit on a packet is likely to be lower.
 _LARGE_BYTES = 4096
@@ -57,7 +59,7 @@ class Session:
         self._most_qos = 0 if broker.others else 1
         filters = [(name, min(qos, self._most_qos)) for name, qos in identity.subscriptions]
         longest_s = _CLUSTER_ATTEMPT_S if broker.others else _LONGEST_ATTEMPT_S
-        attempt_s = min(max(self._answer_s, 1.0), longest_s)
+        attempt_s = min(max(self._answer_s, 1.0), longest_s) + len(filters) * _SUBSCRIPTION_S
         self.dialer = Dialer(broker, identity._replace(subscriptions=filters), client, attempt_s)
         self._connection: Connection | None = None
         self._changing: set[asyncio.Task[None]] = set()
