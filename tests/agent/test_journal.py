@@ -3,7 +3,7 @@ import pytest
 from bethemesh import RunError
 from bethemesh.agent.checkpoint import Progress, Record, Standing
 from bethemesh.agent.journal import Contents, Header, Journal, read_journal
-from bethemesh.agent.outbox import Outbox
+from bethemesh.agent.outbox import AT_ONCE, Outbox, Turns
 from bethemesh.protocol.messages import Ack, Counters, Report, Row, Status, decode
 
 STANDING = Standing(None, 1.0, notes=((0, ["b"]),))
@@ -112,3 +112,18 @@ def test_damage_before_the_end_is_told_apart_from_a_torn_last_line(tmp_path):
     ]:
         path.write_bytes(b"".join(content))
         assert read_journal(path).damaged_line == damaged_line
+
+
+def test_a_crowded_process_reports_a_few_links_at_a_time_and_repeats_the_unanswered():
+    turns, links = Turns(), [str(k) for k in range(3 * AT_ONCE)]
+    first = turns.take(links, now=0)
+    assert (first, turns.take([], now=1)) == (links[:AT_ONCE], [])
+    for link in first[1:]:
+        turns.answered(link)
+    sent = turns.take([], now=1)
+    assert len(sent) == AT_ONCE - 1
+    while turns.wake_at < float("inf"):
+        for link in sent[-AT_ONCE:]:
+            turns.answered(link)
+        sent += turns.take([], now=turns.wake_at)
+    assert sorted(sent) == sorted([first[0], *links[AT_ONCE:]])

@@ -15,7 +15,7 @@ from bethemesh.agent.endpoint import Endpoint
 from bethemesh.agent.gate import Gate, Ruling
 from bethemesh.agent.journal import Contents, Journal
 from bethemesh.agent.observer import Observer
-from bethemesh.agent.outbox import Outbox, SpareRoundOutbox
+from bethemesh.agent.outbox import AT_ONCE, Outbox, SpareRoundOutbox, Turns
 from bethemesh.agent.recovery import recover
 from bethemesh.errors import RunError, quote
 from bethemesh.protocol.air import Reading, Setting
@@ -98,6 +98,8 @@ class Host:
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = inf
         self._report_at = inf
+        # A served network's coordinator answers only those reports that hold a trace.
+        self._turns = Turns() if len(config.links) > AT_ONCE and not config.rules.serve else None
 
     @property
     def stored(self) -> bool:
@@ -237,6 +239,8 @@ class Host:
     def _on_ack(self, ack: Ack | None, now: float) -> None:
         if ack is None or ack.life not in ("", self._life):
             return
+        if self._turns:
+            self._turns.answered(ack.link)
         if ack.refusal is not None:
             self.refusal = f"The coordinator does not take the trace. {ack.refusal}"
             self._observer.warn(self.refusal)
@@ -309,6 +313,9 @@ class Host:
                 self._conclude(state.link, now)
         for setting in settings:
             self._session.publish(topic(self._config.run, "radio", setting.link), encode(setting))
+        if self._turns:
+            self._report((), now)
+            wake_at = min(wake_at, self._turns.wake_at)
         self._session.flush()
 
         if not self._unfinished and not self._config.stay:
@@ -322,7 +329,7 @@ class Host:
 
     def _conclude(self, link: str, now: float) -> None:
         if problem := self.endpoints[link].agent.problem:
-            self._report([link], now)
+            self._send_reports([link], now)
             self._end(RunError(problem))
         elif link in self._unfinished:
             self._unfinished.remove(link)
@@ -331,6 +338,9 @@ class Host:
                 self._observer.finished()
 
     def _report(self, links: Iterable[str], now: float) -> None:
+        self._send_reports(self._turns.take(links, now) if self._turns else links, now)
+
+    def _send_reports(self, links: Iterable[str], now: float) -> None:
         for link in links if self._session.online else ():
             status = self.endpoints[link].status(now, os.getpid())
             gate = self._gates.get(link)

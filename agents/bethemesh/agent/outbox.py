@@ -1,7 +1,9 @@
 """Holds one link's trace until the coordinator has stored it."""
 
-from collections import deque
+from collections import OrderedDict, deque
+from collections.abc import Iterable
 from itertools import islice
+from math import inf
 
 from bethemesh.agent.checkpoint import Record
 from bethemesh.protocol.messages import (
@@ -15,6 +17,9 @@ from bethemesh.protocol.messages import (
     encode,
 )
 
+AT_ONCE = 32
+"""The reports that one process may have unanswered."""
+_ANSWER_S = 5.0
 _BATCH = 2000
 
 
@@ -130,3 +135,32 @@ class SpareRoundOutbox(Outbox):
         if self._is_wanted is False:
             self.rows = deque(row for row in self.rows if row.round == 0)
             self.events = deque(event for event in self.events if event.round == 0)
+
+
+class Turns:
+    """Lets the links of a crowded process report a few at a time, as the coordinator answers.
+
+    Thousands finish at once. All their reports together would be more than a broker keeps for a
+    coordinator that is busy, and the next periodic ones may be minutes away.
+    """
+
+    def __init__(self) -> None:
+        self.wake_at = inf
+        self._waiting: OrderedDict[str, None] = OrderedDict()
+        self._awaited: set[str] = set()
+
+    def take(self, links: Iterable[str], now: float) -> list[str]:
+        """Put these links in the queue, and return those whose turn it is."""
+        self._waiting.update(dict.fromkeys(links))
+        if now >= self.wake_at:
+            self._waiting.update(dict.fromkeys(self._awaited))
+            self._awaited, self.wake_at = set(), inf
+        count = min(len(self._waiting), AT_ONCE - len(self._awaited))
+        due = [self._waiting.popitem(last=False)[0] for _ in range(count)]
+        self._awaited.update(due)
+        if due or not self._awaited:
+            self.wake_at = now + _ANSWER_S if self._awaited else inf
+        return due
+
+    def answered(self, link: str) -> None:
+        self._awaited.discard(link)
