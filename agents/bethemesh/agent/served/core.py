@@ -176,16 +176,10 @@ class ServedAgent(Agent):
         """Repeat our state without its note. A neighbour that lacks the note asks for it."""
         round, _, y, *_ = self.rounds.progress
         self._attempt, self._published_at = self._attempt + 1, now
-        return State(
-            v=1,
-            run=self.run,
-            link=self.id,
-            round=round,
-            y=y,
-            note_round=self.rounds.note_at(round)[0],
-            life=self._life,
-            attempt=self._attempt,
-        )
+        plain = Plain(self.id, round, y, self.rounds.note_at(round)[0], None)
+        state = plain.as_state(self.run, self._life)
+        state.attempt = self._attempt
+        return state
 
     def _publish(self, now: float, resend: bool, want: list[str] | None = None) -> State:
         state = super()._publish(now, resend, want)
