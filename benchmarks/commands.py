@@ -46,7 +46,9 @@ def run_json(
 
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
         began, peak = time.perf_counter(), 0
-        process = subprocess.Popen([*map(str, command)], stdout=out, stderr=err, preexec_fn=limit, env=env)
+        process = subprocess.Popen(
+            [*map(str, command)], stdout=out, stderr=err, preexec_fn=limit, env=env
+        )
         while watch and process.poll() is None:
             with suppress(psutil.Error):
                 watched = watch(psutil.Process(process.pid))

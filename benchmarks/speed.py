@@ -51,7 +51,11 @@ def rounds() -> dict[str, float]:
             figures |= {"DISROPT": rival, "ratio to DISROPT": ours / rival}
         return figures
 
-    with tempfile.TemporaryDirectory() as home, Mosquitto(Path(home)) as broker, first_release() as release:
+    with (
+        tempfile.TemporaryDirectory() as home,
+        Mosquitto(Path(home)) as broker,
+        first_release() as release,
+    ):
         return medians(once)
 
 

@@ -9,6 +9,7 @@ import bethemesh
 from bethemesh.faults.scenario import read_scenario
 from bethemesh.runfolder.folder import RunFolder
 from runs import carry_out, trace_values, verdicts
+from served import Service
 from support import command
 
 STORED = sorted(Path(__file__).parent.glob("format-*"))
@@ -28,3 +29,16 @@ def test_a_stored_folder_opens_whole_and_replays(tmp_path, stored):
     then = sorted((link, row.round, row.y, row.r) for link, row in RunFolder(folder).rows())
     for old, new in zip(then, trace_values(again), strict=True):
         assert new == pytest.approx(old, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "stored", sorted(Path(__file__).parent.glob("served-*")), ids=lambda path: path.name
+)
+def test_a_stored_served_folder_opens_and_resumes_from_its_journals(tmp_path, stored):
+    folder = shutil.copytree(stored, tmp_path / "copy")
+    assert len(bethemesh.read_result(folder).recoveries) == 3
+    with Service(folder, "line:3", "-a", "bas", "--rate", 0.2) as service:
+        links = service.at_rest()
+        service.stop()
+    assert [(k["round"], k["y"]) for k in links.values()] == [(22, None), (43, 0.2)]
+    assert verdicts(folder) == ["valid", "valid", "valid", "unknown", "valid"]

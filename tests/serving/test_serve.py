@@ -45,7 +45,9 @@ def test_a_grid_gets_a_weight_a_link_more_and_one_less_and_no_other_agent_restar
         def settles_like_a_fresh_run(number):
             service.wait_for_line(f"Change {number} settled in")
             links = json.loads(command("status", folder, "--json").stdout)["links"]
-            fresh = carry_out(tmp_path / str(number), Network.read(folder).topology, until_settled=True)
+            fresh = carry_out(
+                tmp_path / str(number), Network.read(folder).topology, until_settled=True
+            )
             ys = {link["id"]: link["y"] for link in links}
             assert ys == pytest.approx({link.id: link.y for link in fresh.links}, abs=1e-3)
             assert all(pids.setdefault(link["id"], link["pid"]) == link["pid"] for link in links)

@@ -61,7 +61,10 @@ def test_a_settled_link_sends_under_a_twentieth_of_the_messages_and_records_noth
 
 @pytest.mark.parametrize(
     ("options", "change", "furthest"),
-    [({"algorithm": "bas", "rate": 0.2}, {"rate": 0.3}, 1), ({"algorithm": "bum-newton"}, {"weight": 2}, 15)],
+    [
+        ({"algorithm": "bas", "rate": 0.2}, {"rate": 0.3}, 1),
+        ({"algorithm": "bum-newton"}, {"weight": 2}, 15),
+    ],
 )
 def test_a_change_wakes_only_the_links_that_it_moves(tmp_path, options, change, furthest):
     served = Served(tmp_path, "line:20", **options)

@@ -32,7 +32,10 @@ def load(loop: Callable[..., int], arguments: Sequence[Any]) -> Callable[..., in
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     host = llvm.get_process_triple(), llvm.get_host_cpu_name()
-    identity = Path(loop.__code__.co_filename).read_bytes() + repr((kinds, host, llvmlite.__version__)).encode()
+    identity = (
+        Path(loop.__code__.co_filename).read_bytes()
+        + repr((kinds, host, llvmlite.__version__)).encode()
+    )
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser(), "bethemesh")
     path = home / f"{loop.__name__.strip('_')}-{sha256(identity).hexdigest()[:16]}.o"
     machine = llvm.Target.from_triple(host[0]).create_target_machine(host[1], opt=3, jit=True)
@@ -53,7 +56,9 @@ def _compile(loop: Callable[..., int], kinds: Sequence[Any], machine: Any) -> by
     from numba import cfunc, from_dtype, types
 
     own = [from_dtype(np.dtype(kind)) for kind in kinds]
-    pointed = [t if isinstance(k, type) else types.CPointer(t) for t, k in zip(own, kinds, strict=True)]
+    pointed = [
+        t if isinstance(k, type) else types.CPointer(t) for t, k in zip(own, kinds, strict=True)
+    ]
     compiled = cfunc(types.int64(*pointed), error_model="numpy")(loop)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     # With the loop made private, LLVM sees that it never fails, and drops numba's way to say so.

@@ -89,7 +89,9 @@ def check_engine(plan: Plan, wiring: Wiring) -> None:
     check_room(len(plan.topology), settings.links_per_process)
 
 
-def _carry_out(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring, processes: "Processes | None") -> Outcome:
+def _carry_out(
+    plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring, processes: "Processes | None"
+) -> Outcome:
     if plan.settings.algorithm in BASELINES:
         from bethemesh.engines.medium import run_medium
 

@@ -183,6 +183,8 @@ class AiomqttConnection(Connection):
             with self._socket, suppress(OSError):
                 self._socket.shutdown(socket.SHUT_RDWR)
             self._socket = None
+        # aiomqtt's handler raises if we gave up before the broker answered, and we need it no more.
+        self._client._client.on_disconnect = None
         # Otherwise asyncio logs that nobody looked at aiomqtt's record of the loss.
         self._client._disconnected.add_done_callback(lambda f: f.cancelled() or f.exception())
 

@@ -12,7 +12,9 @@ from bethemesh.planning.plan import Plan
 from bethemesh.runfolder.folder import RunFolder
 
 
-def run_mqtt(plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring, processes: Processes | None) -> Outcome:
+def run_mqtt(
+    plan: Plan, folder: RunFolder, watcher: Watcher, wiring: Wiring, processes: Processes | None
+) -> Outcome:
     """Ctrl-C keeps the trace so far."""
     launcher = None
     try:
