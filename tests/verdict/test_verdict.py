@@ -2,6 +2,7 @@ import json
 import shlex
 import shutil
 from dataclasses import replace
+from math import log
 
 import pytest
 
@@ -153,3 +154,14 @@ def test_a_link_is_not_judged_for_the_rounds_in_which_it_had_nothing_to_send(tmp
     result = carry_out(tmp_path, "line:2", idle, algorithm="bas", rate=0.3, feedback=True)
     assert result.links[0].delivered == pytest.approx(0.3, rel=0.05)
     assert result.links[0].longest_wait == 0
+
+
+def test_a_search_that_began_early_serves_only_the_network_that_it_was_for(tmp_path):
+    events = '[[event]]\nat_round = 5\naction = "leave"\nlink = "0"\n'
+    (tmp_path / "leave.toml").write_text(events)
+    options = "run", "star:5", "--engine", "sim", "--until-settled", "-a", "bum-newton", "--json"
+    whole, rest = (
+        json.loads(command(*options, *more, cwd=tmp_path).stdout)["optimum"]["utility"]
+        for more in ([], ["--faults", "leave.toml"])
+    )
+    assert (whole, rest) == pytest.approx((log(0.2) + 4 * log(0.8), 0), abs=1e-3)

@@ -22,6 +22,9 @@ from bethemesh.cli.options import (
 )
 from bethemesh.errors import RunError
 
+_LONG_SIMULATION = 10_000
+"""Updates that take long enough for other work to be worth a process beside them."""
+
 
 @flatten
 def run(
@@ -66,12 +69,21 @@ def run(
     for warning in plan.warnings:
         console.warn(warning)
 
+    optimum = None
+    updates = len(topology) * plan.last_round
+    if engine == "sim" and plan.goal == "utility" and updates >= _LONG_SIMULATION:
+        from bethemesh.verdict.yardstick import searching_ahead
+
+        optimum = context.with_resource(searching_ahead(plan.topology, plan.settings.alpha))
+
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:
         with ProgressBar("rounds", plan.settings.rounds or 1) as bar:
             if bundle is None:
-                result = launch(plan, out, **wiring._asdict(), watcher=bar, processes=processes)
+                result = launch(
+                    plan, out, **wiring._asdict(), watcher=bar, processes=processes, optimum=optimum
+                )
             else:
                 from bethemesh.deploy.remote.visit import run_on_testbed
 

@@ -1,9 +1,9 @@
 """Carries out a plan on the engine that it names, and writes the result."""
 
 import os
-from typing import TYPE_CHECKING
-from importlib import import_module
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from bethemesh.algorithms.registry import BASELINES
 from bethemesh.engines.conclude import conclude
@@ -18,6 +18,7 @@ from bethemesh.topology.model import Link, Topology
 
 if TYPE_CHECKING:
     from bethemesh.engines.mqtt.processes import Processes
+    from bethemesh.verdict.yardstick import Search
 
 
 class Interrupted(KeyboardInterrupt):
@@ -39,11 +40,13 @@ def launch(
     watcher: Watcher | None = None,
     with_optimum: bool = True,
     processes: "Processes | None" = None,
+    optimum: "Search | None" = None,
 ) -> RunResult:
     """Run to the end. A run that starts but cannot finish gives an incomplete result.
 
     `broker` None is the embedded one, with `brokers` nodes. `client` is the agents' MQTT library,
-    and `page` is where to serve the live page. A caller may have started the `processes` early.
+    and `page` is where to serve the live page. A caller may have started the `processes`, or the
+    search for the `optimum`, early.
     """
     wiring = Wiring(broker, brokers, check_client(client), page)
     if plan.settings.serve:
@@ -62,7 +65,7 @@ def launch(
             raise
         outcome = Outcome(str(error), Timing())
 
-    result = conclude(folder, *outcome, with_optimum)
+    result = conclude(folder, *outcome, with_optimum, optimum)
     if outcome.problem == INTERRUPTED:
         raise Interrupted(result)
     return result

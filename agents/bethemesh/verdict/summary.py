@@ -7,7 +7,7 @@ from math import isfinite
 import numpy as np
 
 from bethemesh.algorithms.registry import BASELINES
-from bethemesh.analysis.optimum import link_weights, mean_rate_ratio, paper_gap_bound, true_optimum
+from bethemesh.analysis.optimum import link_weights, paper_gap_bound
 from bethemesh.analysis.service import Evaluation, evaluate, utility
 from bethemesh.analysis.settling import LARGE_MISS
 from bethemesh.faults.hidden import idle_links, true_topology
@@ -19,17 +19,14 @@ from bethemesh.runfolder.result import (
     Messages,
     RunResult,
     Timing,
-    Yardstick,
 )
-from bethemesh.topology.model import Topology
 from bethemesh.verdict import served
 from bethemesh.verdict.advice import advise
 from bethemesh.verdict.measured import measured
 from bethemesh.verdict.questions import TOLERANCE, judged
 from bethemesh.verdict.recovery import Control, recoveries
 from bethemesh.verdict.settling import Settling, is_one_shot, measure_settling
-
-OPTIMUM_TIME_LIMIT_S = 2.0
+from bethemesh.verdict.yardstick import Search, search, yardstick
 
 
 def result_of(folder: RunFolder) -> RunResult:
@@ -43,7 +40,7 @@ def summarize(
     problem: str | None,
     timing: Timing,
     *,
-    with_optimum: bool = True,
+    optimum: Search | None = search,
     control: Control | None = None,
 ) -> RunResult:
     """Judge the run by the rates that its last intensities really give.
@@ -109,6 +106,7 @@ def summarize(
         _finite(utility(truth.rates, link_weights(on_air), settings.alpha)) if final else None
     )
     is_scored = goal == "utility" and achieved is not None and problem is None
+    best = optimum(on_air, settings.alpha) if is_scored and optimum else None
     planned = last if settings.until_settled else settings.rounds or 0
     rounds = max(0, reached + (goal == "rates")) if problem else planned
     if settings.serve:
@@ -135,7 +133,7 @@ def summarize(
         else None,
         worst_error=max(errors, default=None),
         worst_served=on_air.ids[int(truth.rates.argmin())] if final else None,
-        optimum=_yardstick(on_air, truth, settings.alpha) if is_scored and with_optimum else None,
+        optimum=yardstick(best, on_air, truth, settings.alpha),
         overloaded_updates=settling.overloaded,
         recoveries=costs,
         problem=problem,
@@ -179,13 +177,3 @@ def _rows_on_air(
         # In a complete run, a link whose trace stops short was dropped for good.
         and not (complete and row.round < agreed.get(link, folder.last_round))
     }
-
-
-def _yardstick(topology: Topology, truth: Evaluation, alpha: float) -> Yardstick | None:
-    best = true_optimum(topology, alpha=alpha, time_limit_s=OPTIMUM_TIME_LIMIT_S)
-    if best is None:
-        return None
-    ratio = mean_rate_ratio(truth.rates, best.rates, link_weights(topology), alpha)
-    if not all(map(isfinite, (best.utility, best.upper_bound, ratio))):
-        return None
-    return Yardstick(utility=best.utility, upper_bound=best.upper_bound, rate_ratio=ratio)

@@ -259,7 +259,7 @@ class Frames:
     def _judge(self) -> None:
         """Reach the verdict that a launcher reaches only after it has closed this page."""
         if self._read_verdict() is None and len(self._folder.topology) <= MAX_LINKS_IN_LAST_FRAME:
-            self._verdict = _shown(summarize(self._folder, None, Timing(), with_optimum=False))
+            self._verdict = _shown(summarize(self._folder, None, Timing(), optimum=None))
 
 
 def _shown(result: RunResult) -> dict[str, Any]:
