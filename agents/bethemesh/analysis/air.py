@@ -59,10 +59,21 @@ class Air:
                 self._random.random(out=self._draws)
                 self._used = 0
             self._used = _switch(
-                *(self._gaps, self._draws, self._used),
-                *(self._offsets, self._neighbors, self._attempts, tree, len(tree) // 2),
-                *(self.on_air.view(np.uint8), self._heard, airtime, self._switched_at, self._waits),
-                *(clock, float(end)),
+                self._gaps,
+                self._draws,
+                self._used,
+                self._offsets,
+                self._neighbors,
+                self._attempts,
+                tree,
+                len(tree) // 2,
+                self.on_air.view(np.uint8),
+                self._heard,
+                airtime,
+                self._switched_at,
+                self._waits,
+                clock,
+                float(end),
             )
             self.now = clock.item()
         total: Floats = (airtime + end * self.on_air).clip(0, frames)

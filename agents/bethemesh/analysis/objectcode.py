@@ -1,7 +1,7 @@
 """Keeps a compiled loop as object code, which a later process loads without numba.
 
-Every run plays the medium for its verdict. Importing numba and opening its cache takes over a second,
-and LLVM alone a tenth of that.
+Every run plays the medium for its verdict. Importing numba and opening its cache takes over a
+second, and LLVM alone a small part of that.
 """
 
 import ctypes
@@ -47,18 +47,17 @@ def load(loop: Callable[..., int], arguments: Sequence[Any]) -> Callable[..., in
     _engines.append(engine := llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine))
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    scalars = {int: ctypes.c_int64, float: ctypes.c_double}
-    types = [scalars.get(kind) or np.ctypeslib.ndpointer(kind, flags="C") for kind in kinds]  # type: ignore[arg-type]
+    scalars: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
+    types: list[Any] = [scalars.get(k) or np.ctypeslib.ndpointer(k, flags="C") for k in kinds]
     return ctypes.CFUNCTYPE(ctypes.c_int64, *types)(engine.get_function_address(_NAME))
 
 
 def _compile(loop: Callable[..., int], kinds: Sequence[Any], machine: Any) -> bytes | None:
     from numba import cfunc, from_dtype, types
 
+    pointer: Any = types.CPointer
     own = [from_dtype(np.dtype(kind)) for kind in kinds]
-    pointed = [
-        t if isinstance(k, type) else types.CPointer(t) for t, k in zip(own, kinds, strict=True)
-    ]
+    pointed = [t if isinstance(k, type) else pointer(t) for t, k in zip(own, kinds, strict=True)]
     compiled = cfunc(types.int64(*pointed), error_model="numpy")(loop)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     # With the loop made private, LLVM sees that it never fails, and drops numba's way to say so.

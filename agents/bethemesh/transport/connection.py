@@ -12,7 +12,7 @@ from bethemesh.protocol.password import PASSWORD_VARIABLE, read_password
 KEEPALIVE_S = 15
 
 # AWS IoT hangs up on a SUBSCRIBE with more, and takes only 50 in all. nats-server stores all of a
-# client's subscriptions anew after each SUBSCRIBE, so a client with very many must send them in few.
+# client's subscriptions anew after each SUBSCRIBE, so one with very many must send them in few.
 _FEW_FILTERS, _MANY_FILTERS = 8, 1000
 
 Received = list[tuple[str, bytes]]
