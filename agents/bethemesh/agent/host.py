@@ -98,8 +98,9 @@ class Host:
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = inf
         self._report_at = inf
-        # A served network's coordinator answers only those reports that hold a trace.
-        self._turns = Turns() if len(config.links) > AT_ONCE and not config.rules.serve else None
+        # Elsewhere reports may go unanswered as a matter of course, and `status` needs them all.
+        is_answered = config.is_launched and not config.rules.serve
+        self._turns = Turns() if is_answered and len(config.links) > AT_ONCE else None
 
     @property
     def stored(self) -> bool:
