@@ -95,7 +95,18 @@ def test_two_other_experiments_run_on_it_through_scripted_faults(lab, start, tmp
     ]
     for events, topology, *options in [
         (kill, lab.folder / "ring.toml", "-a", "fair_share:FairShare"),
-        (others, "grid:2x3", "-a", "bum-newton", "--rounds", 400, "--timeout", 120),
+        (
+            others,
+            "grid:2x3",
+            "-a",
+            "bum-newton",
+            "--rounds",
+            400,
+            "--timeout",
+            120,
+            "--period",
+            0.03,
+        ),
     ]:
         name = events[0][1]
         options += ["--faults", scenario(tmp_path / f"{name}.toml", *events)]

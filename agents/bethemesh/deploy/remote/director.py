@@ -90,6 +90,7 @@ class Director:
                 if problem := self._problem(waiting):
                     return problem
             self._back_at, deadline = 0, monotonic() + _DRAIN_S
+            self._step()
             while self._places.keys() - self._doomed - self.stored and monotonic() < deadline:
                 self._step()
         except RunError as error:
@@ -168,6 +169,10 @@ class Director:
         while self._is_up and monotonic() < deadline:
             news = self._processes.next_news(_POLL_S)
             self._is_up = not news or news[:2] != (COORDINATOR, "exited")
+        # One that was killed late had stored every row, but not yet the links' last statuses.
+        seen = self._listener.seen.copy()
+        if final := {link: each.status for link, each in seen.items() if each.is_stored}:
+            self._folder.write_statuses(self._folder.statuses() | final)
 
     def _take_news(self, seconds: float) -> None:
         if (news := self._processes.next_news(seconds)) is None:
