@@ -63,7 +63,7 @@ def lab(tmp_path_factory):
         assert lab.play("--tags", "install") > 0
         lab.install_s = time.monotonic() - began
         for host in lab.addresses:
-            lab.on(host, "cp -al /opt/bethemesh /opt/spare")
+            lab.on(host, "tar -cf /home/spare.tar -C /opt bethemesh")
         yield lab
 
 
@@ -232,7 +232,7 @@ def test_a_served_bundle_gains_and_loses_a_link_while_the_other_agents_stay_up(l
     )
     # With the programs of the first install, since a second would take minutes.
     for host in lab.addresses:
-        lab.on(host, "mv /opt/spare /opt/bethemesh && touch /opt/bethemesh/installed-served")
+        lab.on(host, "tar -xf /home/spare.tar -C /opt && touch /opt/bethemesh/installed-served")
     lab.play(bundle=bundle)
     operator = Operator(bundle)
     before = operator.at_rest(PATIENCE_S)

@@ -6,7 +6,7 @@ from time import monotonic
 from typing import Any
 
 from bethemesh.coordinator.roll import Roll
-from bethemesh.protocol.broker import Broker
+from bethemesh.protocol.broker import Broker, ClientName
 from bethemesh.protocol.messages import Ack, Report, Status, Will, decode, encode
 from bethemesh.protocol.topics import every_link, parse, topic
 from bethemesh.runfolder.folder import RunFolder
@@ -38,6 +38,7 @@ class Collector:
         on_ready: Callable[[], None] = lambda: None,
         agents_leave: bool = True,
         filters: Filters = (),
+        client: ClientName = "aiomqtt",
     ) -> None:
         self.folder = folder
         self.statuses = store.statuses
@@ -71,7 +72,7 @@ class Collector:
         # Others' silence counts here only after the timeout for starting, so ours may last as long.
         timeout_s = folder.settings.start_timeout_s
         self.session = Session(
-            broker, identity, self._on_messages, self._on_online, timeout_s=timeout_s
+            broker, identity, self._on_messages, self._on_online, client=client, timeout_s=timeout_s
         )
 
     async def run(self, until: asyncio.Event, patience_s: float, outage_s: float) -> None:

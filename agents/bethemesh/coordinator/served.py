@@ -41,7 +41,8 @@ class ServedCollector(Collector):
     ) -> None:
         self._network_topic = network_topic(folder.manifest.run)
         filters = [(self._network_topic, 0)] * remote
-        super().__init__(folder, store, broker, on_ready, False, filters)
+        # aiomqtt checks its connection by unsubscribing, which Mosquitto would write to its disk.
+        super().__init__(folder, store, broker, on_ready, False, filters, client="paho")
         self._thinning = store
         self._file = NetworkFile(folder.path)
         self._stopwatch = Stopwatch(store)
