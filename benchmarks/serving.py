@@ -26,7 +26,7 @@ def files(folder: Path) -> dict[Path, tuple[int, int]]:
 
 def measure() -> dict[str, float]:
     """One link's weight changes as soon as the last change has settled."""
-    options = "-a", "bum-newton", "--history", 0.2, "--dashboard", "--dashboard-port", 0
+    options = "-a", "bum-newton", "--history", 0.5, "--dashboard", "--dashboard-port", 0
     with (
         tempfile.TemporaryDirectory() as home,
         Service(Path(home, "grid"), "grid:3x3", *options) as service,
