@@ -84,7 +84,7 @@ def acl(
 
 
 def keeping_orders(config: str, folder: Path) -> str:
-    """Return a mosquitto.conf whose broker writes each order to the disk, and nothing else."""
+    """Return a mosquitto.conf whose broker writes each order to the disk as it comes."""
     kept = f"persistence true\npersistence_location {folder}/\n"
     return config.replace(
         "persistence false\n", f"{kept}autosave_on_changes true\nautosave_interval 1\n"

@@ -62,7 +62,7 @@ class Network(Stored):
     def write(self, folder: Path) -> None:
         write_stored(folder / NETWORK_FILE, self)
         # Whatever the umask, since a Compose project's setup step reads it as another user.
-        (folder / NETWORK_FILE).chmod(0o664)
+        (folder / NETWORK_FILE).chmod(0o644)
 
     @cached_property
     def topology(self) -> Topology:
