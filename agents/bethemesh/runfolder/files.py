@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -44,11 +44,17 @@ def write_stored(path: Path, content: BaseModel, indent: int | None = 1) -> None
 
 
 def write_whole(path: Path, text: str) -> None:
-    """Replace a file in one step."""
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Yield a draft that replaces a file in one step, unless the block fails."""
     draft = path.with_suffix(".new")
     try:
-        with writing(path), draft.open("w", encoding="utf-8") as file:
-            file.write(text)
+        with writing(path), draft.open("wb") as file:
+            yield file
             file.flush()
             # Otherwise a power cut can leave the new name on an empty file.
             os.fsync(file.fileno())

@@ -1,6 +1,5 @@
 """Keeps the trace of a served network within its limit."""
 
-import os
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -10,7 +9,7 @@ from urllib.parse import unquote
 
 from bethemesh.protocol.messages import Event
 from bethemesh.protocol.settings import HISTORY_MB
-from bethemesh.runfolder.files import writing
+from bethemesh.runfolder.files import replacing
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.history import History
 from bethemesh.runfolder.store import TraceStore
@@ -49,7 +48,7 @@ class ThinningStore(TraceStore):
 
     def _thin(self, path: Path) -> None:
         is_trace, whole_from = path == self._folder.trace_path, dict(self.history.whole_from)
-        with _replacing(path) as (old, new):
+        with _rewriting(path) as (old, new):
             half = path.stat().st_size // 2
             if is_trace:
                 dropped = self._thin_rows(old, new, half, whole_from)
@@ -113,15 +112,8 @@ def _lines_until(file: BinaryIO, offset: int) -> Iterator[bytes]:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[tuple[BinaryIO, BinaryIO]]:
+def _rewriting(path: Path) -> Iterator[tuple[BinaryIO, BinaryIO]]:
     """Yield a file and its successor, which gets whatever the block leaves unread."""
-    draft = path.with_suffix(".new")
-    try:
-        with writing(path), path.open("rb") as old, draft.open("wb") as new:
-            yield old, new
-            new.writelines(old)
-            new.flush()
-            os.fsync(new.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as new, path.open("rb") as old:
+        yield old, new
+        new.writelines(old)
