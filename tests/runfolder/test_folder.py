@@ -2,17 +2,23 @@ import json
 from urllib.parse import unquote
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from bethemesh import InputError, load_topology, read_result
+from bethemesh.engines.sim import run_sim
+from bethemesh.engines.watcher import Watcher
+from bethemesh.faults.scenario import Scenario
 from bethemesh.planning.plan import make_plan
 from bethemesh.protocol.messages import Row
+from bethemesh.runfolder.chunk import Chunk
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.rows import format_rows, parse_row
 from bethemesh.runfolder.store import TraceStore
+from bethemesh.runfolder.trace import row_chunks
 from runs import carry_out
 
 
@@ -98,3 +104,16 @@ def test_damage_is_reported_with_its_place(tmp_path, name, old, new, message):
 def test_a_folder_that_holds_no_run_is_told_so(tmp_path):
     with pytest.raises(InputError, match="not a run folder"):
         RunFolder(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "options", [{"mode": "async"}, {"algorithm": "bum-clique", "air": "ideal"}]
+)
+def test_the_trace_that_the_simulator_keeps_is_the_one_in_the_file(tmp_path, options):
+    leave = {"at_round": 4, "action": "leave", "link": "1", "for_s": 0.002}
+    scenario = Scenario.checked({"network": {"loss": 0.3}, "event": [leave]})
+    plan = make_plan(load_topology("star:4"), scenario, rounds=300, engine="sim", **options)
+    run_sim(plan, folder := plan.new_folder(tmp_path), Watcher())
+    stored = Chunk.joined(list(row_chunks(RunFolder(tmp_path))))
+    assert np.isnan(stored.y).any()
+    np.testing.assert_equal(folder.kept_rows, stored)

@@ -1,12 +1,12 @@
 """What an agent must remember to resume, bit for bit, after it is killed."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, final
 
 from bethemesh.protocol.messages import Event, Row, Vote
 
 new_tuple = tuple.__new__
-"""Makes a named tuple from all its fields in half the usual time. A round makes five."""
+"""Makes a named tuple from all its fields in half the usual time. A round makes four."""
 
 
 class Progress(NamedTuple):
@@ -50,6 +50,7 @@ class Standing:
     """A served link has completed its round, and begins no other until something moves it."""
 
 
+@final
 class Record(NamedTuple):
     """An action: keep this. It must be safe before any later message leaves the process."""
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import inf
 
-from bethemesh.agent.checkpoint import Record, new_tuple
+from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.meter import Airtime, Meter
 from bethemesh.agent.neighborhood import Neighborhood
 from bethemesh.agent.resend import MIN_INTERVAL_S, ResendTimer
@@ -295,14 +295,14 @@ class Agent:
 
     def _publish(self, now: float, resend: bool, want: list[str] | None = None) -> State | Plain:
         rounds = self.rounds
-        round, _, y, _, _, previous_y = rounds.progress
+        round, y = rounds.progress.round, rounds.progress.y
         self._attempt = self._attempt + 1 if resend else 0
         self._published_at = now
         standing = rounds.standing
         since, note = rounds.note_at(round) if standing.notes else (None, None)
         vote = rounds.vote_at(round) if standing.votes else None
         if round and not (resend or want or standing.done or since == round):
-            return new_tuple(Plain, (self.id, round, y, since, vote))
+            return Plain(self.id, round, y, since, vote)
 
         previous = None
         if resend:
@@ -311,7 +311,7 @@ class Agent:
                 then, earlier = rounds.note_at(round - 1)
                 previous = Value(
                     round=round - 1,
-                    y=previous_y,
+                    y=rounds.progress.previous_y,
                     note_round=then,
                     note=earlier,
                     vote=rounds.vote_at(round - 1),

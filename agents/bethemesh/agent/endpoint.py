@@ -83,7 +83,7 @@ class Endpoint:
         if self._fates is not None:
             if len(plains) > 1:
                 return [a for plain in plains for a in self.receive_plains((plain,), now) or ()]
-            copies = self._fates.copies(plains[0][0], plains[0][1], 0, now)
+            copies = self._fates.copies(plains[0].link, plains[0].round, 0, now)
             if copies is not UNHARMED:
                 return self._meet_fate(plains[0], copies, now)
         self.counters.received += len(plains)

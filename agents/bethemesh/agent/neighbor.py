@@ -12,7 +12,6 @@ _NOTES_KEPT = 4
 
 class Neighbor:
     __slots__ = (
-        "_notes",
         "done",
         "dropped",
         "heard_at",
@@ -20,6 +19,7 @@ class Neighbor:
         "known",
         "lacks_note",
         "newest",
+        "notes",
         "quiet_since",
     )
 
@@ -35,15 +35,16 @@ class Neighbor:
         self.heard_at = 0.0
         self.quiet_since = now
         """Like `heard_at`, but not counting the time in which we could not have heard."""
-        self._notes: dict[int, Note] = {}
+        self.notes: dict[int, Note] = {}
+        """Its last few, by the round from which each held."""
 
     def hear(self, state: State, own_round: int, now: float) -> None:
         for value in (state.previous, state) if state.previous else (state,):
             since = value.note_round
-            if value.note is not None and since is not None and since not in self._notes:
-                self._notes[since] = value.note
-                if len(self._notes) > _NOTES_KEPT:
-                    del self._notes[next(iter(self._notes))]
+            if value.note is not None and since is not None and since not in self.notes:
+                self.notes[since] = value.note
+                if len(self.notes) > _NOTES_KEPT:
+                    del self.notes[next(iter(self.notes))]
             is_kept = self.keep(value.round, value.y, since, value.vote, own_round, now)
         self.done |= is_kept and state.done
 
@@ -60,7 +61,7 @@ class Neighbor:
         self.known = True
         self.heard_at = self.quiet_since = now
         note = None
-        if since is not None and (note := self._notes.get(since)) is None:
+        if since is not None and (note := self.notes.get(since)) is None:
             self.lacks_note |= round > self.newest[0]
             return False
         sample = round, y, note, vote
@@ -73,7 +74,7 @@ class Neighbor:
 
     def forget(self) -> Sample:
         """Drop all that it has said, and return the newest of that."""
-        newest, self.newest, self.held, self._notes = self.newest, UNHEARD, [UNHEARD, UNHEARD], {}
+        newest, self.newest, self.held, self.notes = self.newest, UNHEARD, [UNHEARD, UNHEARD], {}
         return newest
 
     def sample_for(self, round: int) -> Sample:

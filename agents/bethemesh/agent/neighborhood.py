@@ -53,16 +53,18 @@ class Neighborhood:
     def take(self, plains: Iterable[Plain], now: float) -> None:
         members, missing, own_round = self.members, self.missing, self._round
         parity = own_round & 1
-        for link, round, y, since, vote in plains:
+        for plain in plains:
+            link, round, since = plain.link, plain.round, plain.note_round
             neighbor = members[link]
-            if round == own_round and since is None and round > neighbor.newest[0]:
+            note = None if since is None else neighbor.notes.get(since)
+            if round == own_round > neighbor.newest[0] and (since is None or note is not None):
                 # What `keep` would do, for nearly every state of a run.
-                neighbor.newest = neighbor.held[parity] = round, y, None, vote
+                neighbor.newest = neighbor.held[parity] = round, plain.y, note, plain.vote
                 neighbor.heard_at = neighbor.quiet_since = now
                 neighbor.known, neighbor.lacks_note = True, False
                 missing.discard(link)
                 continue
-            is_kept = neighbor.keep(round, y, since, vote, own_round, now)
+            is_kept = neighbor.keep(round, plain.y, since, plain.vote, own_round, now)
             self._is_even &= round <= own_round
             if missing and ((is_kept and round == own_round) or not self.needs(neighbor)):
                 missing.discard(link)

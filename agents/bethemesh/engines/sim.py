@@ -29,6 +29,7 @@ from bethemesh.protocol.settings import LinkConfig
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import Timing
 from bethemesh.runfolder.store import TraceStore
+from bethemesh.runfolder.trace import KeepingStore
 
 LATENCY_S = 0.001
 
@@ -115,21 +116,24 @@ class Simulation:
             self._tell_online(process, False)
 
     def _carry_out(self, process: _Process, actions: list[Action]) -> None:
-        messages: list[Plain | State | Setting] = []
+        may_strike = self._triggers.are_pending
+        if may_strike:
+            # A host stores all before it publishes any, which shows only if a fault comes between.
+            actions.sort(key=lambda action: type(action) is not Record)
         for action in actions:
-            if isinstance(action, Record):
+            if type(action) is Record:
                 process.saved = action
-                self._store.add(process.id, (action.row,) if action.row else (), action.events)
+                if action.events:
+                    self._store.add(process.id, (), action.events)
+                if (row := action.row) is not None:
+                    self._store.add_row(process.id, row)
+            elif type(action) is Setting:
+                self._tune(process, action)
             else:
-                messages.append(action)
-        for message in messages:
-            if type(message) is Setting:
-                self._tune(process, message)
-                continue
-            if self._triggers.are_pending:
-                for fault in self._triggers.take(message.link, message.round):
-                    self._strike(fault, process)
-            self._publish(process, cast("Plain | State", message))
+                if may_strike:
+                    for fault in self._triggers.take(action.link, action.round):
+                        self._strike(fault, process)
+                self._publish(process, action)
         if (wake_at := process.endpoint.wake_at) < process.timer_at:
             process.timer_at = wake_at
             self._at(max(wake_at, self.now), partial(self._wake, process, wake_at))
@@ -282,7 +286,7 @@ class Simulation:
 
 def run_sim(plan: Plan, folder: RunFolder, watcher: Watcher) -> Outcome:
     physics = Physics(plan.topology, plan.settings, plan.scenario) if plan.settings.air else None
-    with TraceStore(folder) as store, closing(physics) if physics else nullcontext():
+    with KeepingStore(folder) as store, closing(physics) if physics else nullcontext():
         simulation = Simulation(plan, folder, store, physics)
         try:
             with rarely_collected():

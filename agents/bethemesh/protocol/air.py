@@ -1,9 +1,12 @@
 """What passes between a link and the emulated air that stands in for its radio."""
 
+from typing import final
+
 from bethemesh.protocol.messages import Count, Envelope
 from bethemesh.protocol.model import Share
 
 
+@final
 class Setting(Envelope):
     """Published by a link once a round: use this intensity, and say what I get for it."""
 

@@ -4,7 +4,8 @@ On the wire it is a `State` like any other.
 """
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import final
 from zlib import crc32
 
 from pydantic_core import to_json
@@ -18,7 +19,9 @@ _REST = re.compile(
 _CHECKSUM_BYTES = len(',"crc":"12345678"}')
 
 
-class Plain(NamedTuple):
+@final
+@dataclass(slots=True)
+class Plain:
     """Sent for the first time, after the handshake and before the end, with no new note."""
 
     link: str
@@ -28,7 +31,10 @@ class Plain(NamedTuple):
     vote: Vote | None
 
     def as_state(self, run: str, life: str = "") -> State:
-        return State(v=1, run=run, life=life, **self._asdict())
+        link, round, y, since, vote = self.link, self.round, self.y, self.note_round, self.vote
+        return State(
+            v=1, run=run, life=life, link=link, round=round, y=y, note_round=since, vote=vote
+        )
 
 
 class Codec:
@@ -41,8 +47,8 @@ class Codec:
         self._head = b'{"v":1,"run":%b,"link":%b,"round":' % (to_json(run), to_json(link))
 
     def encode(self, plain: Plain, life: str) -> bytes:
-        _, round, y, since, vote = plain
-        if y is None or vote is not None or not life:
+        round, y, since = plain.round, plain.y, plain.note_round
+        if y is None or plain.vote is not None or not life:
             return encode(plain.as_state(self._run, life))
         note = b"" if since is None else b',"note_round":%d' % since
         return sealed(

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import tomli_w
 
@@ -27,6 +27,9 @@ from bethemesh.runfolder.result import Goal, RunResult, Stored
 from bethemesh.runfolder.rows import HEADER, MEASURED_HEADER, read_rows
 from bethemesh.topology.model import Topology
 from bethemesh.topology.readers.native import native_text, read_native, write_native
+
+if TYPE_CHECKING:
+    from bethemesh.runfolder.chunk import Chunk
 
 _MAX_SERVED_FAULTS_BYTES = 1_000_000
 _PACKAGES = (
@@ -89,6 +92,8 @@ class RunFolder:
         self.faults_path = self.path / "faults.jsonl"
         self.marks_path = self.path / "marks.jsonl"
         self.journal_dir = self.path / "journals"
+        self.kept_rows: Chunk | None = None
+        """The whole trace, if this process has written it and had the memory to keep it."""
         if not self.path.is_dir():
             raise InputError(f"{self.path}: there is no such folder.")
         if not (self.path / "settings.json").exists():

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Container, Iterator, Sequence
 from functools import lru_cache
+from itertools import chain, repeat
 from math import isfinite
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -21,6 +23,7 @@ MEASURED_HEADER = HEADER.replace("\n", ",airtime\n")
 
 # What a spreadsheet would take for a formula, and what would need CSV's quotes.
 _UNSAFE = re.compile(r'^[-=+@\s]|[%,;"\x00-\x1f]')
+_FLAGS = {False: "0", True: "1"}
 
 
 @lru_cache(maxsize=1 << 16)
@@ -28,15 +31,24 @@ def link_cell(link: str) -> str:
     return _UNSAFE.sub(percent_encoded, link)
 
 
+def transposed(rows: Sequence[tuple[str, Row]]) -> list[list[Any]]:
+    """Return the links, and then a list for each field of a row."""
+    cells, width = list(chain.from_iterable(map(itemgetter(1), rows))), len(Row._fields)
+    return [list(map(itemgetter(0), rows)), *(cells[place::width] for place in range(width))]
+
+
 def format_rows(rows: Sequence[tuple[str, Row]], measured: bool = False) -> str:
-    times, ys, rs = (_numbers([row[place] for _, row in rows]) for place in (1, 2, 3))
-    return "".join(
-        [
-            f"1,{link_cell(link)},{row[0]},{time_s},{y},{r},{row[4]},{'1' if row[5] else '0'}"
-            f"{_airtime_cell(row[6]) if measured else ''}\n"
-            for (link, row), time_s, y, r in zip(rows, times, ys, rs, strict=False)
-        ]
-    )
+    """Go column by column, which takes no step of Python's for a row."""
+    links, *numbers, lags, overloaded, airtimes = transposed(rows)
+    columns = [
+        repeat("1"),
+        map(link_cell, links),
+        *map(_numbers, numbers),
+        lags,
+        map(_FLAGS.__getitem__, overloaded),
+        *([_numbers(airtimes)] if measured else []),
+    ]
+    return "\n".join([*map(",".join, zip(*columns, strict=False)), ""])
 
 
 def _numbers(values: list[Any]) -> list[str]:
@@ -49,10 +61,6 @@ def _numbers(values: list[Any]) -> list[str]:
         repr(value) if "e" in cell or "0.0000" in cell else cell
         for value, cell in zip(values, cells, strict=True)
     ]
-
-
-def _airtime_cell(airtime: float | None) -> str:
-    return "," if airtime is None else f",{airtime}"
 
 
 def parse_row(line: str, last_round: int = ENDLESS) -> tuple[str, Row]:

@@ -54,18 +54,20 @@ class TraceStore:
             if event.link == link and (number := event.number or 0) >= self.next_event[link]:
                 self._events.write(event_line(event))
                 self.next_event[link] = number + 1
-        held, next_round, count = self._held, self.next_round, 0
-        for row in rows:
-            round = row[0]
-            if round >= (expected := next_round[link]):
-                if round > expected:
-                    self.gaps.setdefault(link, range(expected, round))
-                next_round[link] = round + 1
-                held.append((link, row))
-                count += 1
-        if len(held) >= _ROWS_BUFFERED:
+        return sum([self.add_row(link, row) for row in rows])
+
+    def add_row(self, link: str, row: Row) -> bool:
+        """Append a row if it is new, and return whether it was."""
+        if (round := row.round) == self.next_round[link]:
+            self.next_round[link] = round + 1
+        elif round > self.next_round[link]:
+            self._advance(link, round)
+        else:
+            return False
+        self._held.append((link, row))
+        if len(self._held) >= _ROWS_BUFFERED:
             self._flush(sync=False)
-        return count
+        return True
 
     def keep_mark(self, link: str, mark: Mark | None) -> None:
         """Record whose trace the link's is."""

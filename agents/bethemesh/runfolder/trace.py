@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 
 from bethemesh.errors import InputError
 from bethemesh.protocol.model import MAX_ROUNDS
+from bethemesh.runfolder.chunk import Chunk
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.rows import HEADER, MEASURED_HEADER, link_cell
+from bethemesh.runfolder.store import TraceStore
 
 MAX_CELLS = 100_000_000
 
 _CHUNK_BYTES = 1 << 22
 _CHUNK_ROWS = 50_000
+_KEPT_ROWS = 1_000_000
 _ROW = np.dtype(
     {
         "names": MEASURED_HEADER.strip().split(","),
@@ -43,10 +46,32 @@ class Trace:
     """What the link measured during the round, while its radio held the r of the round before."""
 
 
+class KeepingStore(TraceStore):
+    """Fills a new folder, and spares its reader the parsing of a trace that fits in memory."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        super().__init__(folder)
+        self._kept: list[Chunk] = []
+        self._room = _KEPT_ROWS
+
+    def __exit__(self, *error: object) -> None:
+        super().__exit__(*error)
+        if self._room >= 0 and not any(error):
+            self._folder.kept_rows = Chunk.joined(self._kept)
+
+    def _flush(self, sync: bool) -> None:
+        self._room -= len(self._held)
+        if self._room < 0:
+            self._kept.clear()
+        else:
+            self._kept.append(Chunk.of(self._held, self._folder.topology.index))
+        super()._flush(sync)
+
+
 def load_trace(folder: RunFolder) -> Trace:
     ids, width = folder.topology.ids, len(folder.topology)
-    rows = np.concatenate([np.empty(0, _ROW), *row_chunks(folder)])
-    cells = rows["round"] * width + rows["link"]
+    rows = Chunk.joined(list(row_chunks(folder)))
+    cells = rows.round * width + rows.link
     rounds = int(cells.max(initial=-1)) // width + 1
     if rounds * width > MAX_CELLS:
         raise InputError(
@@ -54,34 +79,33 @@ def load_trace(folder: RunFolder) -> Trace:
             f"{MAX_CELLS:,} values fit in memory at once."
         )
     table = np.full((5, rounds * width), nan)
-    table[:4, cells] = rows["time_s"], rows["y"], rows["r"], rows["overloaded"] == "1"
-    table[4, cells] = rows["airtime"]
+    table[:, cells] = rows.time_s, rows.y, rows.r, rows.overloaded, rows.airtime
     times, ys, rs, flags, airtime = table.reshape(5, rounds, width)
     copies = np.bincount(cells, minlength=rounds * width).astype(np.int32)
-    stale = rows[["link", "round", "lags"]][rows["lags"] != ""].tolist()
+    is_stale = rows.lags != ""
+    stale = zip(*(k[is_stale].tolist() for k in (rows.link, rows.round, rows.lags)), strict=True)
     lags = {(ids[place], round): text for place, round, text in stale}
     return Trace(times, ys, rs, flags == 1, copies.reshape(rounds, width), lags, airtime)
 
 
-def row_chunks(folder: RunFolder) -> Iterator[NDArray[Any]]:
-    """Yield the rows in the order stored, with the header's fields and each link as its place."""
+def row_chunks(folder: RunFolder) -> Iterator[Chunk]:
+    """Yield the rows in the order stored."""
+    if folder.kept_rows is not None:
+        yield folder.kept_rows
+        return
     taken = 0
     try:
         for chunk in _read_in_bulk(folder):
-            taken += len(chunk)
+            taken += len(chunk.link)
             yield chunk
     except (OSError, ValueError):
         # Line by line is several times slower, but names any damage.
-        index = folder.topology.index
-        rest = (
-            ("1", index[link], *row[:-2], int(row.overloaded), row.airtime)
-            for link, row in islice(folder.rows(), taken, None)
-        )
-        while len(chunk := np.fromiter(islice(rest, _CHUNK_ROWS), _ROW)):
-            yield chunk
+        rest = islice(folder.rows(), taken, None)
+        while rows := list(islice(rest, _CHUNK_ROWS)):
+            yield Chunk.of(rows, folder.topology.index)
 
 
-def _read_in_bulk(folder: RunFolder) -> Iterator[NDArray[Any]]:
+def _read_in_bulk(folder: RunFolder) -> Iterator[Chunk]:
     """Parse with numpy's reader. Raise ValueError at anything that we would not have written."""
     places = {link_cell(link): place for link, place in folder.topology.index.items()}
     columns: dict[int | str, Any] = {1: places.__getitem__}
@@ -114,4 +138,5 @@ def _read_in_bulk(folder: RunFolder) -> Iterator[NDArray[Any]]:
             )
             if not is_sound:
                 raise ValueError
-            yield rows
+            chunk = Chunk(*(rows[name] for name in Chunk._fields))
+            yield chunk._replace(overloaded=rows["overloaded"] == "1")

@@ -3,17 +3,15 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isnan
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bethemesh.algorithms.registry import BASELINES
 from bethemesh.analysis.arrays import Indices
 from bethemesh.analysis.settling import Stretch
 from bethemesh.protocol.messages import Event, Row
 from bethemesh.protocol.settings import CHANGES
+from bethemesh.runfolder.chunk import Chunk
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.trace import row_chunks
 
@@ -63,18 +61,18 @@ def measure_settling(folder: RunFolder, events: Sequence[Event]) -> Settling:
     is_small = folder.trace_path.exists() and folder.trace_path.stat().st_size <= _KEPT_BYTES
     chunks = list(row_chunks(folder)) if is_small else None
 
-    def keys_of(rows: NDArray[Any]) -> Indices:
+    def keys_of(rows: Chunk) -> Indices:
         """Return a number for each row's stretch and link."""
-        stretch = np.searchsorted(starts, rows["round"], side="right") - 1
-        return np.asarray(stretch * len(ids) + rows["link"])
+        stretch = np.searchsorted(starts, rows.round, side="right") - 1
+        return np.asarray(stretch * len(ids) + rows.link)
 
     ends: dict[int, Row] = {}
     clock = _Clock(len(ids)) if change_rounds or folder.scenario.events else None
     overloaded = 0
     for rows in chunks or row_chunks(folder):
         keys, places = np.unique(keys_of(rows)[::-1], return_index=True)
-        ends.update(zip(keys.tolist(), map(_as_row, rows[::-1][places].tolist()), strict=True))
-        overloaded += int(np.count_nonzero(rows["overloaded"] == "1"))
+        ends.update(zip(keys.tolist(), rows.rows_at(-1 - places), strict=True))
+        overloaded += int(np.count_nonzero(rows.overloaded))
         if clock:
             clock.take(rows)
 
@@ -88,12 +86,12 @@ def measure_settling(folder: RunFolder, events: Sequence[Event]) -> Settling:
     end_y, end_r = np.array([*(row[2:4] for row in ends.values()), (None, None)], dtype=float).T
     for rows in chunks or row_chunks(folder):
         places = np.searchsorted(known, keys := keys_of(rows))
-        y, r = np.abs(rows["y"] - end_y[places]), np.abs(rows["r"] - end_r[places])
+        y, r = np.abs(rows.y - end_y[places]), np.abs(rows.r - end_r[places])
         # The file may have grown since the first reading.
         counts, stretch_of = (known[places] == keys) & ~np.isnan(y + r), keys // len(ids)
         for place in np.flatnonzero(np.bincount(stretch_of)):
             own = counts & (stretch_of == place)
-            stretches[place].see(rows["round"][own], y[own], r[own], rows["overloaded"][own] == "1")
+            stretches[place].see(rows.round[own], y[own], r[own], rows.overloaded[own])
 
     stuck = {key // len(ids) for key, row in ends.items() if one_shot and row.overloaded}
     settled = [None if place in stuck else each.settled for place, each in enumerate(stretches)]
@@ -101,12 +99,6 @@ def measure_settling(folder: RunFolder, events: Sequence[Event]) -> Settling:
     return Settling(
         last_rows, settled[-1], stretches[-1].swing, overloaded, starts, settled, *times
     )
-
-
-def _as_row(cells: tuple[Any, ...]) -> Row:
-    _, _, round, time_s, y, r, lags, overloaded, airtime = cells
-    y, r, airtime = (None if isnan(each) else each for each in (y, r, airtime))
-    return Row(round, time_s, y, r, lags, overloaded == "1", airtime)
 
 
 class _Clock:
@@ -117,9 +109,9 @@ class _Clock:
         self.took_s: dict[int, float] = {}
         self._previous_s = np.zeros(links)
 
-    def take(self, rows: NDArray[Any]) -> None:
-        order = np.argsort(rows["link"], kind="stable")
-        links, rounds, times = (rows[name][order] for name in ("link", "round", "time_s"))
+    def take(self, rows: Chunk) -> None:
+        order = np.argsort(rows.link, kind="stable")
+        links, rounds, times = rows.link[order], rows.round[order], rows.time_s[order]
         is_first = np.diff(links, prepend=-1) != 0
         spent = times - np.where(is_first, self._previous_s[links], np.roll(times, 1))
         self._previous_s[links] = times
