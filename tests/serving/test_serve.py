@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import socket
 import subprocess
 import time
 
@@ -11,6 +12,7 @@ import pytest
 import bethemesh
 from bethemesh import load_topology
 from bethemesh.agent.served.order import Order
+from bethemesh.planning.network import with_topology
 from bethemesh.protocol.messages import encode
 from bethemesh.protocol.settings import LinkConfig
 from bethemesh.protocol.topics import topic
@@ -21,7 +23,7 @@ from brokers import listener
 from runs import carry_out, verdicts
 from served import Service, wait_out
 from support import command, require_program, wait_until
-from virtual import with_link
+from virtual import Served, with_link
 
 SOUND = ["valid", "valid", "valid", "unknown", "valid"]
 BAS = "-a", "bas", "--rate", 0.2
@@ -99,6 +101,19 @@ def test_the_same_command_resumes_with_every_change_also_one_made_while_it_was_s
     assert second["run"] == first["run"]
     assert second["links"][0]["service_rate"] == pytest.approx(0.2)
     assert verdicts(folder) == SOUND
+
+
+@pytest.mark.slow
+def test_a_resumption_that_fails_leaves_no_result_of_another_topology(tmp_path):
+    served = Served(tmp_path, "line:3", algorithm="bas", rate=0.2)
+    served.settle()
+    served.stop()
+    with_topology(served.network, load_topology("line:2"))[0].write(tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        page = "--dashboard", "--dashboard-port", taken.getsockname()[1]
+        refused = command("serve", "line:3", *BAS, *page, "--out", tmp_path)
+    assert "--dashboard-port" in refused.stderr
+    assert "invalid" not in verdicts(tmp_path)
 
 
 @pytest.mark.slow

@@ -69,12 +69,12 @@ class Supervisor:
         self._courier = Courier(self._new_listener(), {}, retain=False)
 
     def run(self, should_stop: Callable[[], bool]) -> None:
+        # Even a coordinator that fails to start may bring the folder's topology up to date.
+        (self._folder.path / "result.json").unlink(missing_ok=True)
         for name in self._nodes:
             self._start(name)
         self._start(COORDINATOR, self._jobs.first_patience_s)
         await_coordinator(self._processes, self._jobs, self._embedded, self._watcher)
-        # A result stands for a network that has stopped.
-        (self._folder.path / "result.json").unlink(missing_ok=True)
         Roster(run=self._network.run, broker=self._broker).write(self._folder.path)
         with self._listening:
             self._listening.enter_context(self._courier.listener)
@@ -121,10 +121,10 @@ class Supervisor:
                 self._start(name)
 
     def _follow(self, network: Network) -> None:
-        before, self._network = self._network, network
         self._courier.orders = {
             link: order.signed(self._key(link)) for link, order in orders_of(network).items()
         }
+        before, self._network = self._network, network
         self._courier.forget_all_but(network.hosted)
         if network.settings.air:
             self._children.setdefault(AIR, _Child())
@@ -178,6 +178,7 @@ class Supervisor:
             log.info("%s", news.details[0])
         elif news.kind == "failed":
             child.last_words = news.details[0]
+        # A failure without an exit code is of a process that never began, and so will not exit.
         if news.kind == "exited" or (news.kind == "failed" and not news.details[1:]):
             child.is_up = False
             if not child.is_ending:
