@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from bethemesh import InputError
 from bethemesh.checker.audit import audit
 from bethemesh.runfolder.folder import RunFolder
 from runs import carry_out, verdicts
@@ -100,6 +101,15 @@ def test_hearing_a_stranger_is_caught(copy):
     folder = copy()
     rewrite(folder / "events.jsonl", '"detail":["1","3"]', '"detail":["1","5"]')
     assert NEIGHBORS in failed(folder)
+
+
+@pytest.mark.parametrize(("kind", "detail"), [("dropped", ["0"]), ("set-weight", 0.0)])
+def test_an_event_that_no_agent_could_record_is_named_as_damage(copy, kind, detail):
+    folder = copy("bum-clique")
+    event = f'"kind":"{kind}","detail":{json.dumps(detail)}'
+    rewrite(folder / "events.jsonl", '"kind":"heard","detail":["1","3"]', event)
+    with pytest.raises(InputError, match=f'damaged: the "{kind}" event of round 0'):
+        verdicts(folder)
 
 
 def test_other_settings_than_were_run_are_caught(copy):

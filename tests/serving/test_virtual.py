@@ -6,7 +6,11 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from bethemesh import InputError
+from bethemesh.pages.live.frames import Frames
+from bethemesh.pages.live.health import Snapshot
 from bethemesh.pages.report.page import write_report
+from bethemesh.runfolder.folder import RunFolder
 from runs import carry_out, verdicts
 from virtual import Served, churn, with_link
 
@@ -140,6 +144,16 @@ def test_feedback_keeps_a_served_network_on_its_changed_targets(tmp_path):
     assert "Delivered against intended" in write_report(tmp_path).read_text()
 
 
+def test_the_live_page_does_not_call_a_link_dead_that_has_reported_since(tmp_path):
+    served = Served(tmp_path, "line:2", algorithm="bas", rate=0.2)
+    served.settle()
+    # `serve` was stopped before it could start them again, and so never logged that it had.
+    for link in "01":
+        served.folder.log_fault("died", link, 10, 0.0)
+    snapshot = Snapshot(served.statuses(), {"0": 0.0}, set(), 1.0)
+    assert json.loads(Frames(served.folder, None).frame(snapshot))["states"] == ["running", "dead"]
+
+
 def tamper(path, edit):
     lines = path.read_text().splitlines(keepends=True)
     edit(lines)
@@ -173,6 +187,33 @@ def test_the_audit_finds_tampering_in_a_served_trace(tmp_path, file, edit, check
     served.stop()
     tamper(tmp_path / file, edit)
     assert verdicts(tmp_path)[check] == "invalid"
+
+
+def test_a_rest_whose_rows_are_still_on_their_way_is_no_gap(tmp_path):
+    served = Served(tmp_path, "line:2", algorithm="bas", rate=0.2)
+    served.settle()
+    tamper(tmp_path / "trace.csv", lambda lines: lines.pop())
+    assert verdicts(tmp_path)[2] == "unknown"
+
+
+def test_events_that_are_thinned_while_the_audit_reads_the_trace_are_no_gap(tmp_path, monkeypatch):
+    served, events = Served(tmp_path, "line:2", algorithm="bas", rate=0.2), RunFolder.events
+    served.settle()
+
+    def thinned_events(folder):
+        served._store._thin(folder.events_path)
+        return events(folder)
+
+    monkeypatch.setattr(RunFolder, "events", thinned_events)
+    assert "invalid" not in verdicts(tmp_path)
+
+
+def test_a_checkpoint_without_its_rate_is_named_as_damage(tmp_path):
+    Served(tmp_path, "line:2", algorithm="bas", rate=0.2).settle()
+    events = tmp_path / "events.jsonl"
+    events.write_text(events.read_text().replace('"rate":0.2', '"rate":null'))
+    with pytest.raises(InputError, match=r'events\.jsonl is damaged: the "checkpoint" event'):
+        verdicts(tmp_path)
 
 
 @pytest.mark.slow

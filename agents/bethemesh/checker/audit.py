@@ -8,7 +8,7 @@ import numpy as np
 from bethemesh.algorithms.registry import BASELINES, find_algorithm
 from bethemesh.checker import served
 from bethemesh.checker.central import check_lock_step
-from bethemesh.checker.evidence import Evidence, Judgement, Verdict, mismatch
+from bethemesh.checker.evidence import Evidence, Judgement, Verdict, mismatch, stranger
 from bethemesh.checker.replay import Replay, check_updates
 from bethemesh.checker.served_evidence import ServedEvidence
 from bethemesh.errors import InputError, quote
@@ -76,9 +76,8 @@ def _check_neighbors(evidence: Evidence) -> Judgement:
     for id, status in evidence.folder.statuses().items():
         heard[id] += status.heard
     for link in evidence.topology.links:
-        if strangers := [other for other in heard[link.id] if other not in link.neighbors]:
-            stranger = quote(str(strangers[0]))
-            return "invalid", f"Link {quote(link.id)} heard {stranger}, which is not its neighbour."
+        if flaw := stranger(link.id, heard[link.id], link.neighbors):
+            return flaw
     pairs = sum(len(set(heard[link])) for link in evidence.topology.ids)
     if not pairs and evidence.topology.conflict_count:
         return "unknown", "The folder records no one as heard."
@@ -91,10 +90,6 @@ def _check_gaps(evidence: Evidence) -> Judgement:
     is_complete = result is not None and result.problem is None
     dropped = {event.detail for event in evidence.events if event.kind == "dropped"}
     movers = {k for e in folder.scenario.events if e.action in ("join", "leave") for k in e.link}
-    numbers = defaultdict(list)
-    for event in evidence.events:
-        if event.number is not None:
-            numbers[event.link].append(event.number)
 
     for place, link in enumerate(evidence.topology.ids):
         present = np.flatnonzero(copies[:, place])
@@ -106,8 +101,8 @@ def _check_gaps(evidence: Evidence) -> Judgement:
             blank := np.flatnonzero(np.isnan(evidence.trace.y[:end, place]))
         ):
             return "invalid", f"Link {quote(link)} has no values in round {blank[0]}."
-        if numbers[link] != list(range(len(numbers[link]))):
-            return "invalid", f"The events of link {quote(link)} are not numbered 0, 1, 2, …"
+        if flaw := evidence.misnumbered(link):
+            return flaw
         is_gone = any(evidence.rounds_of(link, kind) for kind in ("kill", "pause", "died"))
         may_stop = (
             end in evidence.rounds_of(link, "leave")

@@ -16,7 +16,7 @@ from bethemesh.protocol.settings import CHANGES
 def check_lock_step(evidence: Evidence, budget: int | None) -> Judgement:
     if evidence.settings.mode != "sync":
         return "unknown", "An async run depends on timing, so it has no centralised twin."
-    if evidence.has("dropped"):
+    if any(event.kind == "dropped" for event in evidence.events):
         return "unknown", "A silent neighbour was dropped, at a round that timing decided."
     if evidence.lags:
         link, round = min(evidence.lags, key=lambda key: key[1])

@@ -19,7 +19,7 @@ Judgement = tuple[Verdict, str]
 # Hosts may differ in the last bit of a logarithm.
 TOLERANCE = 1e-9
 
-_DETAILS: dict[str, Any] = {"heard": list, "set-rate": float, "set-weight": float, "backlog": bool}
+_DETAILS: dict[str, Any] = {"heard": list, "neighbors": list, "dropped": str, "backlog": bool}
 
 
 @dataclass
@@ -34,6 +34,8 @@ class Timeline:
 
 
 def has_detail(event: Event) -> bool:
+    if event.kind in ("set-rate", "set-weight"):
+        return isinstance(event.detail, float) and event.detail > 0
     return isinstance(event.detail, _DETAILS.get(event.kind, object))
 
 
@@ -45,6 +47,7 @@ class Evidence:
         self._read_trace()
         self.events = folder.events()
         self._by_link: dict[tuple[str | None, str], list[Event]] = defaultdict(list)
+        self._numbers: dict[str | None, list[int]] = defaultdict(list)
         for event in self.events:
             if not self._makes_sense(event):
                 raise InputError(
@@ -52,6 +55,8 @@ class Evidence:
                     f"{event.round} makes no sense."
                 )
             self._by_link[event.link, event.kind].append(event)
+            if event.number is not None:
+                self._numbers[event.link].append(event.number)
 
     def _read_trace(self) -> None:
         self.trace = load_trace(self.folder)
@@ -107,8 +112,16 @@ class Evidence:
     def _backlogs(self) -> dict[str, Timeline]:
         return {link: self.timeline(link, "backlog", True) for link in self.links}
 
-    def has(self, *kinds: str) -> bool:
-        return any(event.kind in kinds for event in self.events)
+    def misnumbered(self, link: str) -> Judgement | None:
+        if self._numbers[link] == list(range(len(self._numbers[link]))):
+            return None
+        return "invalid", f"The events of link {quote(link)} are not numbered 0, 1, 2, …"
+
+
+def stranger(link: str, heard: Sequence[object], neighbors: Sequence[str]) -> Judgement | None:
+    if not (others := [quote(str(other)) for other in heard if other not in neighbors]):
+        return None
+    return "invalid", f"Link {quote(link)} heard {others[0]}, which is not its neighbour."
 
 
 def mismatch(link: str, round: int, name: str, found: float | None, expected: float) -> Judgement:

@@ -1,7 +1,7 @@
 """Checks that each update follows from the values that its agent had."""
 
 import json
-from math import ceil, isclose, isnan
+from math import ceil, inf, isclose, isnan
 
 import numpy as np
 
@@ -41,6 +41,8 @@ class Replay:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence = evidence
         self.links = evidence.links
+        cap = evidence.settings.max_intensity
+        self._cap = inf if cap is None else cap
         self._notes = {link: evidence.timeline(link, "note", None) for link in self.links}
 
     def count_updates(self) -> int:
@@ -81,8 +83,7 @@ class Replay:
             if (known := self._inputs(link, round, heard.at(round))) is None:
                 break
             last = rule.update(View(step, y, held, memory, *known, *evidence.measured(link, round)))
-            cap = settings.max_intensity
-            self._compare(link, round, "r", r, last.r if cap is None else min(last.r, cap))
+            self._compare(link, round, "r", r, min(last.r, self._cap))
             held = r
             checked += 1
         return checked

@@ -1,10 +1,8 @@
 """The audit's checks as they apply to a served network."""
 
-from collections import defaultdict
-
 from bethemesh.agent.rounds import make_rule
 from bethemesh.algorithms.base import Update, View
-from bethemesh.checker.evidence import Judgement
+from bethemesh.checker.evidence import Judgement, stranger
 from bethemesh.checker.replay import Replay
 from bethemesh.checker.served_evidence import ServedEvidence
 from bethemesh.errors import counted, links_named, quote
@@ -20,16 +18,11 @@ def check_neighbors(evidence: ServedEvidence) -> Judgement:
             allowed = neighbors[event.link].at(event.round)
             if allowed is None or evidence.is_lost(event.link, event.round):
                 continue
-            if strangers := [other for other in event.detail if other not in allowed]:
-                stranger = quote(str(strangers[0]))
-                return (
-                    "invalid",
-                    f"Link {quote(event.link)} heard {stranger}, which is not its neighbour.",
-                )
+            if flaw := stranger(event.link, event.detail, allowed):
+                return flaw
             pairs |= {(event.link, other) for other in event.detail}
 
-    changes = evidence.history.changes
-    ordered = {link: change.version for change in changes for link in change.links}
+    ordered = {link: change.version for change in evidence.changes for link in change.links}
     for link in evidence.topology.links:
         last = next(reversed(evidence.checkpoints(link.id).values()), None)
         version = ordered.get(link.id, 0)
@@ -44,34 +37,28 @@ def check_gaps(evidence: ServedEvidence) -> Judgement:
     if evidence.disorder:
         link, round = evidence.disorder
         return "invalid", f"Link {quote(link)} has a row for round {round} out of its order."
-    numbers = defaultdict(list)
-    for event in evidence.events:
-        if event.number is not None:
-            numbers[event.link].append(event.number)
+    has_stopped, behind = evidence.folder.result() is not None, set()
     for link, rows in evidence.rows.items():
         checkpoints = evidence.checkpoints(link)
         before = (checkpoints[k].after if k in checkpoints else k - 1 for k in rows)
         for round in (*before, *evidence.rounds_of(link, "settled")):
-            if round >= 0 and round not in rows and not evidence.is_lost(link, round):
+            if round < 0 or round in rows or evidence.is_lost(link, round):
+                continue
+            # Events are stored before their rows, and read after them.
+            if has_stopped or round < next(reversed(rows), -1):
                 return "invalid", f"Link {quote(link)} has no row for round {round}."
-        if link not in evidence.losses and numbers[link] != list(range(len(numbers[link]))):
-            return "invalid", f"The events of link {quote(link)} are not numbered 0, 1, 2, …"
+            behind.add(link)
+        if link not in evidence.losses and (flaw := evidence.misnumbered(link)):
+            return flaw
 
     history, causes = evidence.history, []
     if history.rows_dropped or history.events_dropped:
-        rows_text, events = (
-            counted(history.rows_dropped, "row"),
-            counted(history.events_dropped, "event"),
-        )
-        causes.append(f"Old history was thinned, by {rows_text} and {events}.")
-    if lost := sorted(
-        {
-            e.detail[0] if e.kind == "rewound" else e.link or ""
-            for e in evidence.events
-            if e.kind in ("lost", "rewound")
-        }
-    ):
+        counts = counted(history.rows_dropped, "row"), counted(history.events_dropped, "event")
+        causes.append(f"Old history was thinned, by {' and '.join(counts)}.")
+    if lost := sorted({link for link, _, _ in evidence.lost_spans()}):
         causes.append(f"The trace records rounds of {links_named(lost, 3)} as lost.")
+    if behind:
+        causes.append(f"The last rows of {links_named(sorted(behind), 3)} are not yet stored.")
     total = sum(map(len, evidence.rows.values()))
     if causes:
         return "unknown", f"{' '.join(causes)} Its {total:,} rows have no other gap."
@@ -89,7 +76,7 @@ class ServedReplay(Replay):
         )
 
     def link(self, link: str) -> int:
-        evidence, cap = self._evidence, self._evidence.settings.max_intensity
+        evidence = self._evidence
         checkpoints, heard = evidence.checkpoints(link), evidence.timeline(link, "heard", [])
         rests, joins = ({*evidence.rounds_of(link, kind)} for kind in ("settled", "join"))
         checked, step = 0, 0
@@ -116,7 +103,7 @@ class ServedReplay(Replay):
                 continue
             view = View(step, row.y, last.r, last.memory, *known, *evidence.measured(link, round))
             update = rule.update(view)
-            self._compare(link, round, "r", row.r, update.r if cap is None else min(update.r, cap))
+            self._compare(link, round, "r", row.r, min(update.r, self._cap))
             if round not in rests:
                 step, last = min(step + 1, MAX_ROUNDS), update
             last = last._replace(r=row.r)

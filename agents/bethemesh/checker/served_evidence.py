@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 from math import inf, nan
 from typing import Any
@@ -10,6 +11,7 @@ from pydantic import ValidationError
 
 from bethemesh.checker.evidence import Evidence, Timeline, has_detail
 from bethemesh.protocol.messages import Event, Message, Row
+from bethemesh.protocol.model import Rate, Weight
 from bethemesh.runfolder.history import History
 
 
@@ -24,8 +26,8 @@ class Checkpoint(Message):
     r: float
     memory: list[float]
     note: Any
-    rate: float | None
-    weight: float
+    rate: Rate | None
+    weight: Weight
     neighbors: list[str]
     heard: list[str]
     backlog: bool
@@ -33,7 +35,8 @@ class Checkpoint(Message):
 
 class ServedEvidence(Evidence):
     def _read_trace(self) -> None:
-        self.history = History.read(self.folder)
+        self.changes = History.read(self.folder).changes
+        """Those that led to the topology."""
         self.rows: dict[str, dict[int, Row]] = {link: {} for link in self.topology.ids}
         """Also of links that have been removed."""
         self.disorder: tuple[str, int] | None = None
@@ -54,9 +57,10 @@ class ServedEvidence(Evidence):
     def _makes_sense(self, event: Event) -> bool:
         if event.kind == "checkpoint":
             try:
-                return Checkpoint.model_validate(event.detail).step > 0
+                point = Checkpoint.model_validate(event.detail)
             except ValidationError:
                 return False
+            return point.step > 0 and (bool(point.rate) or self.folder.manifest.goal != "rates")
         if shape := {"lost": [int, int], "rewound": [str, int, int]}.get(event.kind):
             return isinstance(event.detail, list) and list(map(type, event.detail)) == shape
         return has_detail(event)
@@ -94,16 +98,26 @@ class ServedEvidence(Evidence):
         return any(first <= round < end for first, end in self.losses.get(link, ()))
 
     @cached_property
+    def history(self) -> History:
+        """Read after the rows and events, so that it covers a thinning while those were read."""
+        return History.read(self.folder)
+
+    def lost_spans(self) -> Iterator[tuple[str, int, int]]:
+        """Yield the link, and the first and last round, of each loss that an event records."""
+        for event in self.events:
+            if event.kind == "lost" and event.link:
+                yield event.link, *event.detail
+            elif event.kind == "rewound":
+                yield tuple(event.detail)
+
+    @cached_property
     def losses(self) -> dict[str, list[tuple[int, float]]]:
         """Each loss lasts until the link's next checkpoint, which says again what was lost."""
         spans = defaultdict(list)
         for link, round in self.history.whole_from.items():
             spans[link].append((0, round - 1))
-        for event in self.events:
-            if event.kind == "lost" and event.link:
-                spans[event.link].append((event.detail[0], event.detail[1]))
-            elif event.kind == "rewound":
-                spans[event.detail[0]].append((event.detail[1], event.detail[2]))
+        for link, first, last in self.lost_spans():
+            spans[link].append((first, last))
         losses = {}
         for link, own in spans.items():
             ends = [*sorted(self.rounds_of(link, "checkpoint")), inf]
