@@ -16,7 +16,7 @@ from bethemesh.pages.envelope import Envelope
 from bethemesh.pages.html import render
 from bethemesh.pages.layout import lay_out
 from bethemesh.pages.live.follower import Follower, ServedFollower
-from bethemesh.pages.live.health import Health, LinkState, Snapshot
+from bethemesh.pages.live.health import Health, Snapshot
 from bethemesh.pages.live.metrics import Metrics
 from bethemesh.pages.score import in_pairs
 from bethemesh.pages.shades import NO_RATE, Scale
@@ -100,7 +100,7 @@ class Frames:
         return (ServedFollower if self._folder.settings.serve else Follower)(self._folder)
 
     @cached_property
-    def _page(self) -> bytes:
+    def page(self) -> bytes:
         folder = self._folder
         return render(
             STATIC / "live.html",
@@ -113,22 +113,19 @@ class Frames:
             scale=Scale(),
         ).encode()
 
-    def page(self) -> bytes:
-        return self._page
-
     def link(self, snapshot: Snapshot, place: int) -> bytes:
         """Return what one agent knows, and its own history."""
         return to_json(self._detail(self._health(snapshot), place), inf_nan_mode="null")
 
     def frame(self, snapshot: Snapshot, is_last: bool = False) -> bytes:
         """The last frame also tells of each link, because nobody will be left to ask."""
-        history = self._history
+        history, settings = self._history, self._folder.settings
         history.read_on(_LAST_READ_S if is_last else _READ_S)
         health = self._health(snapshot)
         states = np.array(health.states)
         history.note_vanished(health.vanished())
-        # A dead agent's radio keeps its last r. Only neighbours that drop it count it as gone.
-        is_held = (states == "dead") & (not self._folder.settings.drops_silent)
+        # A dead agent's radio keeps its last r. It counts as gone only where neighbours drop it.
+        is_held = (states == "dead") & (not settings.drops_silent)
         active = ~np.isin(states, _GONE) | (is_held & (history.reached >= 0))
         self._now = now = self._moment(
             snapshot, np.isin(states, ("dead", "off-air")) & ~is_held, active
@@ -136,7 +133,7 @@ class Frames:
         shown = now.y if now.rates is None else np.where(np.isnan(now.y), np.nan, now.rates)
         planned, delivery = now.y, None
         if history.airtime:
-            if not self._folder.settings.serve:
+            if not settings.serve:
                 planned = np.where(np.isnan(now.y), np.nan, history.airtime.lately()[1])
             rounds, ratios = history.airtime.ratios()
             delivery = {"rounds": rounds.tolist(), **_chart(ratios)}
@@ -147,15 +144,11 @@ class Frames:
         scale = Scale.of(shown)
         scored, real, intended = history.score.curves()
         counters = [status.counters for status in snapshot.statuses.values()]
-        if (
-            is_last
-            and set(health.states) <= {"done", "off-air"}
-            and not self._folder.settings.serve
-        ):
+        if is_last and set(health.states) <= {"done", "off-air"} and not settings.serve:
             self._judge()
         frame = {
             "identity": self._identity,
-            "phase": self._phase(snapshot, set(health.states), is_last),
+            "phase": self._phase(snapshot, health, is_last),
             "verdict": self._read_verdict(),
             "reached": [max(0, int(reached.min())), max(0, int(reached.max()))],
             "messages": {
@@ -213,7 +206,9 @@ class Frames:
             and not folder.settings.until_settled
         )
         off_air = {*left, *(ids[place] for place in np.flatnonzero(silent))}
-        return Health(folder.topology, folder.settings, snapshot, history.killed, off_air)
+        # A served process may be back without a line in the log, and a will tells if it dies again.
+        killed = history.killed.keys() - (snapshot.ages_s if folder.settings.serve else ())
+        return Health(folder.topology, folder.settings, snapshot, killed, off_air)
 
     def _detail(self, health: Health, place: int) -> dict[str, Any]:
         history, now = self._history, self._now
@@ -224,9 +219,10 @@ class Frames:
             "lines": {"y": _line(history.y, place), "r": _line(history.r, place)},
         }
 
-    def _phase(self, snapshot: Snapshot, states: set[LinkState], is_last: bool) -> str:
+    def _phase(self, snapshot: Snapshot, health: Health, is_last: bool) -> str:
         if self._folder.settings.serve:
-            return self._served_phase(snapshot, is_last)
+            return self._served_phase(snapshot, health, is_last)
+        states = set(health.states)
         if self._read_verdict() or (states <= set(_GONE) and not self._history.is_behind):
             return "ended"
         if is_last:
@@ -240,12 +236,11 @@ class Frames:
             "running" if any(status.round for status in snapshot.statuses.values()) else "starting"
         )
 
-    def _served_phase(self, snapshot: Snapshot, is_last: bool) -> str:
+    def _served_phase(self, snapshot: Snapshot, health: Health, is_last: bool) -> str:
         if is_last or snapshot.online_s is None:
             return "unwatched" if is_last else "no-broker"
         if self._history.is_behind or not snapshot.ages_s:
             return "loading" if snapshot.ages_s else "starting"
-        health = self._health(snapshot)
         moves = any(not k.settled and health.is_up(link) for link, k in snapshot.statuses.items())
         return "running" if moves else "settled"
 

@@ -144,7 +144,7 @@ class _Page:
         self._is_closed = False
 
     async def index(self, _: web.Request) -> web.Response:
-        page = await self._ask(lambda frames, _: frames.page())
+        page = await self._ask(lambda frames, _: frames.page)
         return web.Response(body=page, content_type="text/html", charset="utf-8")
 
     async def link(self, request: web.Request) -> web.Response:
