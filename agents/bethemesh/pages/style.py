@@ -15,6 +15,8 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#777777", "#000000"
 COLORS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+"""The formats of a figure, each with the metadata that keeps the date out of it."""
 _DASHES = ("-", "--", "-.", ":")
 
 _SETTINGS: dict[Any, Any] = {
@@ -67,5 +69,5 @@ def save_figure(figure: Figure, stem: Path) -> list[Path]:
     """Write `stem`.png and `stem`.pdf, and return their paths. Neither holds a date."""
     png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
     figure.savefig(png)
-    figure.savefig(pdf, metadata={"CreationDate": None})
+    figure.savefig(pdf, metadata=UNDATED["pdf"])
     return [png, pdf]

@@ -2,7 +2,6 @@
 
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -10,11 +9,10 @@ from matplotlib.patheffects import withStroke
 
 from bethemesh.errors import InputError, counted
 from bethemesh.pages.layout import Layout, lay_out
-from bethemesh.pages.style import BLUE, GREY, VERMILION, plain, styled_figure
+from bethemesh.pages.style import BLUE, GREY, UNDATED, VERMILION, plain, styled_figure
 from bethemesh.topology.limits import printable
 from bethemesh.topology.model import Topology
 
-_UNDATED: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _MOST_LABELS = 60
 _MOST_VECTOR_MARKS = 10_000
 
@@ -22,7 +20,7 @@ _MOST_VECTOR_MARKS = 10_000
 def plot_topology(topology: Topology, path: Path) -> None:
     """Draw a dot for each link and a line for each conflict, in the format that `path` names."""
     name, format = printable(str(path)), path.suffix.lower().removeprefix(".")
-    if format not in _UNDATED:
+    if format not in UNDATED:
         raise InputError(
             f"{name}: the name does not say which format to draw. End it in .png, .pdf or .svg."
         )
@@ -33,7 +31,7 @@ def plot_topology(topology: Topology, path: Path) -> None:
         _draw(axes, topology, layout)
         figure.suptitle(plain(topology.name or "Topology"), weight="bold")
         axes.set_title(_caption(topology, layout), color=GREY)
-        figure.savefig(content, format=format, metadata=_UNDATED[format], bbox_inches="tight")
+        figure.savefig(content, format=format, metadata=UNDATED[format], bbox_inches="tight")
     try:
         path.write_bytes(content.getvalue())
     except OSError as error:

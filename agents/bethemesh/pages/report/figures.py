@@ -22,7 +22,16 @@ from bethemesh.pages.layout import Layout
 from bethemesh.pages.report.course import Course
 from bethemesh.pages.score import in_pairs
 from bethemesh.pages.shades import NO_RATE, RAMP, Scale
-from bethemesh.pages.style import BLACK, BLUE, GREY, ORANGE, VERMILION, plain, styled_figure
+from bethemesh.pages.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    UNDATED,
+    VERMILION,
+    plain,
+    styled_figure,
+)
 from bethemesh.runfolder.result import RunResult
 
 LINES = 40
@@ -31,7 +40,6 @@ MAX_BARS = 30
 _MAX_VECTOR_MARKS = 2000
 _PALE = "#E4E8EE"
 _TRACE_INCHES = (5.2, 2.9)
-_UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,7 @@ class Plot:
             self.draw(figure.add_subplot())
             for format in formats:
                 buffer = BytesIO()
-                figure.savefig(buffer, format=format, dpi=300, metadata=_UNDATED[format])
+                figure.savefig(buffer, format=format, dpi=300, metadata=UNDATED[format])
                 files[format] = buffer.getvalue()
         return files
 

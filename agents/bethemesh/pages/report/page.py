@@ -21,13 +21,13 @@ from bethemesh.pages.report.tables import (
     settings_rows,
 )
 from bethemesh.pages.report.wifi import wifi_section
+from bethemesh.pages.style import UNDATED
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.verdict.questions import judged
 from bethemesh.verdict.summary import result_of
 from bethemesh.verdict.wording import findings, statement, warnings_besides
 
 AUDIT_BUDGET = 30_000
-FORMATS = ("png", "svg", "pdf")
 
 StrPath = str | os.PathLike[str]
 
@@ -63,7 +63,7 @@ def write_report(
     if export is None:
         files = {plot.name: plot.files(["svg"]) for plot in plots}
     else:
-        files = {plot.name: plot.files(FORMATS) for plot in (figures.graph(), *plots)}
+        files = {plot.name: plot.files(UNDATED) for plot in (figures.graph(), *plots)}
         _save(Path(export, "links.csv"), table, "--export")
         for name, formats in files.items():
             for format, content in formats.items():
