@@ -80,6 +80,15 @@ def test_a_change_wakes_only_the_links_that_it_moves(tmp_path, options, change, 
     assert 1 <= max(woken) <= furthest
 
 
+def test_a_link_that_is_off_the_air_stays_settled_while_its_neighbours_move(tmp_path):
+    served = Served(tmp_path, "line:3")
+    served.set("0", on_air=False)
+    served.wait(0.2)
+    for _ in range(40):
+        served.wait(0.001)
+        assert served.values("settled") == {"0": True, "1": False, "2": False}
+
+
 def test_links_carry_on_without_a_silent_neighbour_and_take_it_back_with_its_change(tmp_path):
     served = Served(tmp_path / "served", "line:3", algorithm="bas", rate=0.2)
     served.settle()

@@ -84,7 +84,8 @@ class ServedAgent(Agent):
     def status(self, now: float, counters: Counters, pid: int | None = None) -> Status:
         status = super().status(now, counters, pid)
         status.order, status.airtime = self.rounds.standing.order, self._airtime
-        status.settled = self.settled and not (self._stirred and self.rounds.resting)
+        may_wake = self._stirred and self.rounds.resting and status.y is not None
+        status.settled = self.settled and not may_wake
         if status.phase == "starting" and self.rounds.resting:
             status.phase = "running"
         return status
