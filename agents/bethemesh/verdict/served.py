@@ -63,6 +63,6 @@ def notes_on(folder: RunFolder) -> Iterator[str]:
         yield f"Old history was thinned: {history.rows_dropped:,} rows have been dropped."
     if deaths := [event for event in folder.events() if event.kind == "died"]:
         links = sorted({event.link for event in deaths if event.link})
-        among = f", among them the agents of {links_named(links, 3)}" if links else ""
+        hit = f" That interrupted {links_named(links, 3)}." if links else ""
         times = "once" if len(deaths) == 1 else f"{len(deaths):,} times"
-        yield f"A process had to be started again {times}{among}. faults.jsonl says why."
+        yield f"A process had to be started again {times}, and faults.jsonl says why.{hit}"
