@@ -106,7 +106,7 @@ class ServedEvidence(Evidence):
         """Yield the link, and the first and last round, of each loss that an event records."""
         for event in self.events:
             if event.kind == "lost" and event.link:
-                yield event.link, *event.detail
+                yield event.link, event.detail[0], event.detail[1]
             elif event.kind == "rewound":
                 yield tuple(event.detail)
 
