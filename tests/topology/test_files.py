@@ -11,10 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bethemesh.errors import InputError
-from bethemesh.topology.cells import files
 from bethemesh.topology.limits import id_problem
 from bethemesh.topology.load import load_topology
-from bethemesh.topology.readers import xlsx
 from bethemesh.topology.save import save_topology
 from support import ROOT, shared_file
 
@@ -83,8 +81,7 @@ def test_a_file_that_is_unsafe_or_unreadable_is_refused(read, content, message):
 
 
 def test_packed_data_is_measured_unpacked(read, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 2**20)
-    monkeypatch.setattr(xlsx, "MAX_BYTES", 2**20)
+    monkeypatch.setattr("bethemesh.topology.limits.MAX_BYTES", 2**20)
     workbook = io.BytesIO()
     with zipfile.ZipFile(workbook, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(2**21))

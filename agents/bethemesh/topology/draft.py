@@ -36,8 +36,12 @@ class Reading:
         asked = self.threshold is not None or self.sense is not None
         return asked or bool(self.columns.get("quality"))
 
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self.source}: {problem}")
+    @property
+    def wants_positions(self) -> bool:
+        return self.range_m is not None or self.format == "positions"
+
+    def error(self, problem: str, where: str = "") -> InputError:
+        return InputError(f"{self.source}{where and ', '}{where}: {problem}")
 
 
 class Measure(NamedTuple):

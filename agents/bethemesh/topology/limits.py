@@ -27,6 +27,10 @@ def check_size(
         raise InputError(f"{source}: there are more than {limit:,} {what}, the limit. {advice}")
 
 
+def check_bytes(source: str, count: int) -> None:
+    check_size(source, count / 2**20, MAX_BYTES // 2**20, "MiB of data")
+
+
 def check_depth(source: str, depth: int) -> None:
     check_size(source, depth, MAX_NESTING, "levels of nesting", "Check that it is a network.")
 

@@ -59,8 +59,8 @@ def add_graph(
     for role, name in reading.columns.items():
         if name and role not in {*node_roles, *edge_roles, *settled}:
             every = [data for _, data in nodes] + [data for _, _, data in edges]
-            known = {str(key) for data in every for key in lifted(data)}
-            advice = suggestion(name, sorted(known)) if known else "Drop --column."
+            known = sorted(keys_of(map(lifted, every)))
+            advice = suggestion(name, known) if known else "Drop --column."
             raise reading.error(f"no node or edge has {quote(name)} for its {role}. {advice}")
 
     if reading.columns.get("id") and "id" in node_roles:
@@ -111,7 +111,7 @@ def attribute_table(
 ) -> tuple[Table, dict[str, int]]:
     """Tabulate the attributes that play a role, each row starting with an edge's ends."""
     flat = [lifted(data) for _, data in entries]
-    keys = list(dict.fromkeys(key for data in flat for key in data))
+    keys = keys_of(flat)
     found = find_roles(keys, reading.columns)
     for role in ("source", "target") if "id" in reading.columns else ("source", "target", "id"):
         found.pop(role, None)
@@ -123,6 +123,10 @@ def attribute_table(
     ]
     roles = {role: column for column, role in enumerate(found, len(ends))}
     return Table(reading.source, rows, [*ends, *used], unit), roles
+
+
+def keys_of(entries: Iterable[Iterable[str]]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(key for entry in entries for key in entry))
 
 
 def lifted(data: Attributes, depth: int = 2) -> dict[str, Any]:

@@ -52,7 +52,7 @@ class Graph:
 
     def _error(self, problem: str) -> InputError:
         line = self._text.count("\n", 0, self._next.offset) + 1
-        return InputError(f"{self._reading.source}, line {line}: {problem}")
+        return self._reading.error(problem, f"line {line}")
 
     def _skip(self, kind: str) -> bool:
         if found := self._next.kind == kind:

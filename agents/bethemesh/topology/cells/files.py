@@ -9,7 +9,7 @@ import zlib
 from pathlib import Path
 
 from bethemesh.errors import InputError, quote
-from bethemesh.topology.limits import MAX_BYTES, check_size, printable
+from bethemesh.topology.limits import check_bytes, printable
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -44,7 +44,7 @@ def _bounded(source: str, file: io.BufferedIOBase) -> bytes:
     content = io.BytesIO()
     while chunk := file.read(2**20):
         content.write(chunk)
-        check_size(source, content.tell() / 2**20, MAX_BYTES // 2**20, "MiB of data")
+        check_bytes(source, content.tell())
     return content.getvalue()
 
 

@@ -33,9 +33,9 @@ def parse_json(text: str, reading: Reading) -> Any:
             value, end = decoder.raw_decode(text, more.start() if more else 0)
             values.append(value)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{reading.source}, line {error.lineno}, column {error.colno}: not valid JSON "
-            f"({error.msg}). Correct it, or export the file again."
+        raise reading.error(
+            f"not valid JSON ({error.msg}). Correct it, or export the file again.",
+            f"line {error.lineno}, column {error.colno}",
         ) from None
     except InputError:
         raise
@@ -94,5 +94,5 @@ def id_of(entry: Object, key: str, where: str, draft: Draft) -> str:
     if isinstance(value, list):  # a tuple, as networkx names the nodes of a grid
         return str(tuple(value))
     if type(value) not in (str, int, float):
-        raise InputError(f'{draft.reading.source}, {where}: "{key}" must be text or a number.')
+        raise draft.reading.error(f'"{key}" must be text or a number.', where)
     return str(value)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-from bethemesh.topology.cells.attributes import Edge, cell_text
+from bethemesh.topology.cells.attributes import Edge, cell_text, keys_of
 from bethemesh.topology.cells.columns import find_roles, has_ends, identifying
 from bethemesh.topology.cells.json_objects import Object
 from bethemesh.topology.cells.records import axes_of
@@ -48,7 +48,7 @@ def flattened(record: Object) -> Object:
 
 
 def table_of(records: Sequence[Object], reading: Reading) -> Table:
-    header = list(dict.fromkeys(key for record in records for key in record))
+    header = keys_of(records)
     check_size(reading.source, len(header), MAX_COLUMNS, "columns")
     check_size(reading.source, len(header) * len(records), MAX_CELLS, "cells")
     rows = [
@@ -80,7 +80,7 @@ class Lists:
         self.implied: set[str] = set()
         """The paths of edges whose one end is the record that they lie in."""
         self._columns = reading.columns
-        self._wants_positions = reading.range_m is not None or reading.format == "positions"
+        self._wants_positions = reading.wants_positions
         self.roles = lru_cache(maxsize=1024)(self._roles)
         self._walk(value, "", {})
 

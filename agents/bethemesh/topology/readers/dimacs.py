@@ -2,7 +2,7 @@
 
 import re
 
-from bethemesh.errors import InputError, counted, quote
+from bethemesh.errors import counted, quote
 from bethemesh.topology.cells.source import Source
 from bethemesh.topology.draft import Draft, Pair
 from bethemesh.topology.limits import MAX_CONFLICTS, check_size
@@ -33,17 +33,18 @@ def read(source: Source) -> Draft:
         if kind in ("e", "a"):
             ends = [draft.places.get(field.lstrip("0"), -1) for field in fields[:2]]
             if len(ends) < 2 or -1 in ends:
-                raise InputError(
-                    f"{reading.source}, line {number}: an edge needs two vertices from 1 to "
-                    f"{size}, but this is {quote(line)}. Correct it, or the `p` line."
+                raise reading.error(
+                    f"an edge needs two vertices from 1 to {size}, but this is {quote(line)}. "
+                    "Correct it, or the `p` line.",
+                    f"line {number}",
                 )
             pairs.append((ends[0], ends[1]))
         elif kind in ("n", "d", "v", "x"):
             unused += 1
         elif kind[0] not in "c#%" and kind != "p":
-            raise InputError(
-                f"{reading.source}, line {number}: {quote(line)} is not DIMACS. "
-                "Start a comment with `c` and an edge with `e`."
+            raise reading.error(
+                f"{quote(line)} is not DIMACS. Start a comment with `c` and an edge with `e`.",
+                f"line {number}",
             )
     draft.connect(pairs)
     # Benchmarks disagree on whether the count includes each edge's reverse.

@@ -41,7 +41,7 @@ class Reader(Protocol):
 
 _BINARY: list[Reader] = [matlab, numpy_file, xlsx]
 
-# A file that announces its format is never split as a plain table, which would misread it.
+# These also reach the readers of dumps and JSON, whose files a plain table would misread.
 _TABLE = ("edges", "adjlist", "matrix", "positions")
 
 # In the order in which they are asked, each with the values of --format that select it.

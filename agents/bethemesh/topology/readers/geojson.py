@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bethemesh.errors import counted, quote
-from bethemesh.topology.cells.attributes import Edge, Node, add_graph, cell_text
+from bethemesh.topology.cells.attributes import Edge, Node, add_graph, cell_text, keys_of
 from bethemesh.topology.cells.columns import find_roles, has_ends, identifying
 from bethemesh.topology.cells.json_objects import Object, objects_of
 from bethemesh.topology.cells.nested import flattened, table_of
@@ -101,7 +101,7 @@ def _rounded(spot: Spot) -> Spot:
 
 def _graph(points: list[Object], lines: list[Line], draft: Draft) -> tuple[list[Node], list[Edge]]:
     reading = draft.reading
-    keys = list(dict.fromkeys(key for *_, data in lines for key in data))
+    keys = keys_of(data for *_, data in lines)
     roles = find_roles(keys, reading.columns)
     stated = [
         [cell_text(data.get(keys[roles[end]])) for end in ("source", "target")]
@@ -139,7 +139,7 @@ def _graph(points: list[Object], lines: list[Line], draft: Draft) -> tuple[list[
 
 def _named(points: list[Object], ends: set[str]) -> list[Node]:
     """Name the points by the property that tells them apart and that the lines use, or count."""
-    keys = list(dict.fromkeys(key for point in points for key in point))
+    keys = keys_of(points)
     distinct = len({repr(point) for point in points})
     columns = ([cell_text(point.get(keys[k])) for point in points] for k in identifying(keys))
     usable = [names for names in columns if len(set(names) - {""}) == distinct]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bethemesh.errors import InputError, counted, listing, quote, suggestion
-from bethemesh.topology.cells.attributes import Edge, Node, add_graph, cell_text
+from bethemesh.topology.cells.attributes import Edge, Node, add_graph, cell_text, keys_of
 from bethemesh.topology.cells.columns import NAME_AXES, identifying
 from bethemesh.topology.cells.json_objects import Object
 from bethemesh.topology.cells.nested import EDGES, NODES, Lists, table_of
@@ -36,14 +36,10 @@ def read(source: Source) -> Draft | Table:
     return Table(reading.source, rows, unit="row")
 
 
-def _keys(records: Sequence[Object]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(key for record in records for key in record))
-
-
 def _choose(lists: Lists, reading: Reading) -> str:
     """Return the path of the one list that is the network."""
     edges = [path for path, found in lists.edges.items() if found and _joins(lists, path)]
-    placed = [path for path, found in lists.records.items() if axes_of(lists.roles(_keys(found)))]
+    placed = [path for path, found in lists.records.items() if axes_of(lists.roles(keys_of(found)))]
     matrices = [*lists.maps, *lists.grids]
     if reading.sheet is not None:
         every = list(dict.fromkeys([*edges, *placed, *matrices]))
@@ -90,7 +86,7 @@ def _unrecognised(lists: Lists, reading: Reading) -> InputError:
     where = f"the records in {quote(path)}" if path else "the records"
     return reading.error(
         f'there is no list of "links" or "edges", and {where} have the keys '
-        f"{listing(_keys(lists.records[path]))}. If two of those are the ends of an edge, or "
+        f"{listing(keys_of(lists.records[path]))}. If two of those are the ends of an edge, or "
         f"coordinates, name them with --column source=NAME --column target=NAME, or {NAME_AXES}."
     )
 
@@ -102,7 +98,7 @@ def _from_edges(lists: Lists, path: str, reading: Reading) -> Draft:
     if not nodes and (strays := lists.records.get(path)):
         raise reading.error(
             f"the list mixes edges with {counted(len(strays), 'record')} without two ends, whose "
-            f"keys are {listing(_keys(strays))}. Give every record the same keys."
+            f"keys are {listing(keys_of(strays))}. Give every record the same keys."
         )
     draft.directed = path in lists.implied
     add_graph(draft, nodes, edges, settled=("source", "target"))
@@ -119,7 +115,7 @@ def _nodes(lists: Lists, edges: Sequence[Edge], draft: Draft) -> list[Node]:
     holders = {path.rpartition(".")[0] for path in lists.implied}
     best: tuple[tuple[int, bool], list[Node]] = (0, False), []
     for path, records in lists.records.items():
-        keys = _keys(records)
+        keys = keys_of(records)
         is_called_so = path in holders or bool(NODES.fullmatch(path.rpartition(".")[2]))
         likely = [keys[k] for k in identifying(keys)]
         for key in dict.fromkeys([*likely, *(keys[:100] if is_called_so else ())]):

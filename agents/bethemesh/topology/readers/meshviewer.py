@@ -24,20 +24,16 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> Draft:
-    draft = Draft(source.reading)
-    add_graph(draft, *_graph(source.document, draft))
-    return draft
-
-
-def _graph(document: Object, draft: Draft) -> tuple[list[Node], list[Edge]]:
-    draft.mesh = True
+    document, draft = source.document, Draft(source.reading, mesh=True)
     if isinstance(graph := document.get("batadv"), dict):
-        return _batadv(graph, draft)
-    if "links" not in document:
+        add_graph(draft, *_batadv(graph, draft))
+    elif "links" in document:
+        add_graph(draft, nodes_of(document, "node_id", draft), edges_of(document, "links", draft))
+    else:
         raise draft.reading.error(
             "this meshviewer file lists no links. Use the map's meshviewer.json or graph.json."
         )
-    return nodes_of(document, "node_id", draft), edges_of(document, "links", draft)
+    return draft
 
 
 def _batadv(graph: Object, draft: Draft) -> tuple[list[Node], list[Edge]]:

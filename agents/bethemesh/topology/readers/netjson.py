@@ -1,7 +1,7 @@
 """NetJSON: a NetworkGraph, or a collection of them."""
 
 from bethemesh.topology.cells.attributes import Edge, Node, add_graph
-from bethemesh.topology.cells.json_objects import Object, edges_of, nodes_of, objects_of
+from bethemesh.topology.cells.json_objects import edges_of, nodes_of, objects_of
 from bethemesh.topology.cells.source import Source
 from bethemesh.topology.draft import Draft
 
@@ -13,13 +13,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> Draft:
-    draft = Draft(source.reading)
-    add_graph(draft, *_graph(source.document, draft))
-    return draft
-
-
-def _graph(document: Object, draft: Draft) -> tuple[list[Node], list[Edge]]:
-    draft.mesh = True
+    document, draft = source.document, Draft(source.reading, mesh=True)
     graphs = [document]
     if "collection" in document:
         members = objects_of(document, "collection", draft)
@@ -44,4 +38,5 @@ def _graph(document: Object, draft: Draft) -> tuple[list[Node], list[Edge]]:
         if isinstance(addresses := node.get("local_addresses"), list)
         for address in addresses
     } | {name: name for name, _ in nodes}
-    return nodes, [(owner.get(u, u), owner.get(v, v), data) for u, v, data in edges]
+    add_graph(draft, nodes, [(owner.get(u, u), owner.get(v, v), data) for u, v, data in edges])
+    return draft

@@ -5,7 +5,6 @@ import re
 from bethemesh.topology.cells.attributes import Edge, add_graph
 from bethemesh.topology.cells.delimited import words
 from bethemesh.topology.cells.source import Source
-from bethemesh.topology.cells.table import Row, Table
 from bethemesh.topology.draft import Draft
 from bethemesh.topology.limits import MAX_CONFLICTS, check_size
 
@@ -31,8 +30,8 @@ def read(source: Source) -> Draft:
         delimited = brace and start[-1] in ",;\t"
         ends = start[:-1].split(start[-1]) if delimited else words(start)
         if len(ends) != 2:
-            raise Table(reading.source, []).error(
-                Row(number, ends), "expected two ids and a dict. Put ids with spaces in quotes."
+            raise reading.error(
+                "expected two ids and a dict. Put ids with spaces in quotes.", f"line {number}"
             )
         edges.append((ends[0].strip(), ends[1].strip(), dict(_ATTRIBUTE.findall(attributes))))
     draft = Draft(reading)

@@ -1,7 +1,7 @@
 """The node-link JSON of networkx and D3."""
 
 from bethemesh.errors import counted
-from bethemesh.topology.cells.attributes import Edge, Node, add_graph, lifted
+from bethemesh.topology.cells.attributes import Node, add_graph, keys_of, lifted
 from bethemesh.topology.cells.columns import find_roles
 from bethemesh.topology.cells.json_objects import (
     Object,
@@ -26,8 +26,7 @@ def recognises(source: Source) -> bool:
         return all(_are_objects(document[key]) and _has_ends(document, key) for key in lists)
     if source.reading.range_m is None:
         return False
-    keys = list(dict.fromkeys(key for node in nodes or () for key in lifted(node)))
-    return bool(axes_of(find_roles(keys, source.reading.columns)))
+    return bool(axes_of(find_roles(keys_of(map(lifted, nodes or ())), source.reading.columns)))
 
 
 def _are_objects(value: object) -> bool:
@@ -43,12 +42,7 @@ def _has_ends(document: Object, key: str) -> bool:
 
 
 def read(source: Source) -> Draft:
-    draft = Draft(source.reading)
-    add_graph(draft, *_graph(source.document, draft))
-    return draft
-
-
-def _graph(document: Object, draft: Draft) -> tuple[list[Node], list[Edge]]:
+    document, draft = source.document, Draft(source.reading)
     if isinstance(about := document.get("graph"), dict):
         draft.name = str(about.get("name") or "")
     draft.directed = document.get("directed") is True
@@ -72,5 +66,6 @@ def _graph(document: Object, draft: Draft) -> tuple[list[Node], list[Edge]]:
             f"Took the ends of {counted(len(edges), 'edge')} as places in the list of nodes, "
             "counted from 0, as they are not ids."
         )
-        return nodes, placed
-    return nodes, edges
+        edges = placed
+    add_graph(draft, nodes, edges)
+    return draft

@@ -9,7 +9,7 @@ from bethemesh.errors import InputError
 from bethemesh.topology.cells.source import Source
 from bethemesh.topology.cells.table import Table
 from bethemesh.topology.draft import Draft, Reading
-from bethemesh.topology.limits import MAX_BYTES, MAX_CELLS, MAX_VERTICES, check_size
+from bethemesh.topology.limits import MAX_CELLS, MAX_VERTICES, check_bytes, check_size
 from bethemesh.topology.readers.arrays import choose, from_array
 
 _MAGIC = b"\x93NUMPY"
@@ -50,8 +50,7 @@ def _members(source: Source) -> dict[str, bytes]:
     if source.data.startswith(_MAGIC):
         return {"the array": source.data}
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        check_size(source.reading.source, unpacked / 2**20, MAX_BYTES // 2**20, "MiB of data")
+        check_bytes(source.reading.source, sum(member.file_size for member in archive.infolist()))
         return {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
 
 

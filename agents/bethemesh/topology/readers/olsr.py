@@ -7,7 +7,6 @@ from bethemesh.errors import counted
 from bethemesh.topology.cells.attributes import Edge, add_graph
 from bethemesh.topology.cells.json_objects import Object, first_of, id_of, objects_of
 from bethemesh.topology.cells.source import Source
-from bethemesh.topology.cells.table import Row, Table
 from bethemesh.topology.draft import Draft
 
 _TITLE = re.compile(r"(?m)^Table: *(Links|Neighbors|Topology|HNA|MID|Routes)[ \t,;]*$")
@@ -25,7 +24,8 @@ def recognises(source: Source) -> bool:
 def read(source: Source) -> Draft:
     """Read the mesh's topology or, in a dump without it, the links of the router that wrote it."""
     draft = Draft(source.reading, mesh=True)
-    whole, own, aliases = (_from_json if source.document else _from_text)(source, draft)
+    document = source.document
+    whole, own, aliases = _from_json(document, draft) if document else _from_text(source)
     if not whole and not own:
         raise source.reading.error("this OLSR dump has no topology. Ask olsrd for /topology.")
     if not whole:
@@ -45,7 +45,7 @@ def _edge(u: str, v: str, lq: Any, nlq: Any, cost: Any) -> Edge:
     return u, v, {} if broken else {"LQ": lq, "NLQ": nlq}
 
 
-def _from_text(source: Source, draft: Draft) -> tuple[list[Edge], list[Edge], Aliases]:
+def _from_text(source: Source) -> tuple[list[Edge], list[Edge], Aliases]:
     edges: dict[str, list[Edge]] = {"Topology": [], "Links": []}
     aliases: Aliases = {}
     title, header = "", None
@@ -62,17 +62,15 @@ def _from_text(source: Source, draft: Draft) -> tuple[list[Edge], list[Edge], Al
         elif title in edges:
             values = cells[3 if "Hyst." in (header or ()) else 2 :]
             if len(cells) < 2 or len(values) in (1, 2):
-                raise Table(draft.reading.source, []).error(
-                    Row(number, cells), "expected two addresses, LQ, NLQ and a cost. Dump it again."
+                raise source.reading.error(
+                    "expected two addresses, LQ, NLQ and a cost. Dump it again.", f"line {number}"
                 )
             u, v = cells[1::-1] if title == "Topology" else cells[:2]
             edges[title].append(_edge(u, v, *(values[:3] or [None] * 3)))
     return edges["Topology"], edges["Links"], aliases
 
 
-def _from_json(source: Source, draft: Draft) -> tuple[list[Edge], list[Edge], Aliases]:
-    document = source.document
-
+def _from_json(document: Object, draft: Draft) -> tuple[list[Edge], list[Edge], Aliases]:
     def listed(graph: Object, key: str) -> list[Object]:
         return objects_of(graph, key, draft) if key in graph else []
 

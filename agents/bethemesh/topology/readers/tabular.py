@@ -1,7 +1,7 @@
 """What a table describes: edges, positions or a matrix. A header says so, or else its shape."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from bethemesh.errors import counted, quote, suggestion
 from bethemesh.topology.cells import records
@@ -19,8 +19,9 @@ def read_table(table: Table, reading: Reading, mesh: bool = False) -> Draft:
         raise reading.error("there is no data in it. Check that it was saved.")
     draft = Draft(reading, mesh)
     if table.header:  # the format has fixed columns, which the user may override
-        numbered = _numbered(reading, table)
-        return _add_rows(draft, table, _known_columns(table, reading, numbered) | numbered)
+        numbered, named = _given_columns(reading, table)
+        _check_named(reading, table.header, named)
+        return _add_rows(draft, table, find_roles(table.header, named) | numbered)
     if reading.format == "adjlist":
         edge_list.add_adjacency_list(draft, table)
         return draft
@@ -43,44 +44,37 @@ def read_table(table: Table, reading: Reading, mesh: bool = False) -> Draft:
     return _add_rows(draft, table, roles)
 
 
-def _known_columns(table: Table, reading: Reading, numbered: Mapping[str, int]) -> dict[str, int]:
-    named = {role: "" if role in numbered else name for role, name in reading.columns.items()}
-    roles = find_roles(table.header, named)
-    for role, name in named.items():
+def _check_named(reading: Reading, header: Sequence[str], named: Mapping[str, str]) -> None:
+    roles = find_roles(header, named)
+    for role, name in sorted(named.items()):
         if name and role not in roles:
-            advice = suggestion(name, table.header)
+            advice = suggestion(name, filter(None, header))
             raise reading.error(f"there is no column {quote(name)} for {role}. {advice}")
-    return roles
 
 
 def _add_rows(draft: Draft, table: Table, roles: Mapping[str, int]) -> Draft:
-    if _holds_edges(roles, draft.reading):
+    if has_ends(roles) and not (draft.reading.wants_positions and records.axes_of(roles)):
         edge_list.add_edge_list(draft, table, roles)
     else:
         positions.add_positions(draft, table, roles)
     return draft
 
 
-def _holds_edges(roles: Mapping[str, int], reading: Reading) -> bool:
-    wants_positions = reading.format == "positions" or reading.range_m is not None
-    return has_ends(roles) and not (wants_positions and records.axes_of(roles))
-
-
-def _numbered(reading: Reading, table: Table) -> dict[str, int]:
-    """Return the columns that the user gave by number, counted from 1."""
+def _given_columns(reading: Reading, table: Table) -> tuple[dict[str, int], dict[str, str]]:
+    """Return the columns that the user gave by number, and the names to look for besides."""
     given = {role: name for role, name in reading.columns.items() if name.isdecimal()}
     width = max(len(row.cells) for row in table.rows) if given else 0
     for role, number in given.items():
         if len(number) > 9 or not 1 <= int(number) <= width:
             raise reading.error(f"there is no column {number} for {role}. Give 1 to {width}.")
-    return {role: int(number) - 1 for role, number in given.items()}
+    named = {**reading.columns, **dict.fromkeys(given, "")}
+    return {role: int(number) - 1 for role, number in given.items()}, named
 
 
 def _roles_by_header(draft: Draft, table: Table) -> dict[str, int] | None:
     """Find a header that names edges or positions, and leave only the data in `table.rows`."""
     reading = draft.reading
-    numbered = _numbered(reading, table)
-    named = {role: "" if role in numbered else name for role, name in reading.columns.items()}
+    numbered, named = _given_columns(reading, table)
     wanted = {role for role, name in named.items() if name}
     head = table.rows[:_SEARCHED_ROWS]
     for k, row in enumerate(head):
@@ -92,9 +86,7 @@ def _roles_by_header(draft: Draft, table: Table) -> dict[str, int] | None:
             return roles
     if wanted:
         header = max(head, key=lambda row: sum(not is_number(cell) for cell in row.cells)).cells
-        for role in sorted(wanted - set(find_roles(header, named))):
-            advice = suggestion(named[role], filter(None, header))
-            raise reading.error(f"there is no column {quote(named[role])} for {role}. {advice}")
+        _check_named(reading, header, named)
         raise reading.error(
             "the columns for edges or positions were not recognised. Name them with "
             f"--column source=NAME --column target=NAME, or with {NAME_AXES}."
@@ -137,13 +129,12 @@ def _note_title(draft: Draft, rows: list[Row]) -> None:
 def _roles_by_shape(draft: Draft, table: Table) -> dict[str, int]:
     """Assign the columns of a table that has no header, or one in words that we do not know."""
     reading = draft.reading
-    roles = _numbered(reading, table)
+    roles, _ = _given_columns(reading, table)
     _skip_title(draft, table)
     if _starts_with_header(table):
         take_header(table, 0, roles)
     if not (has_ends(roles) or records.axes_of(roles)) and table.rows:
-        wants_positions = reading.format == "positions" or reading.range_m is not None
-        if wants_positions and reading.format != "edges":
+        if reading.wants_positions and reading.format != "edges":
             roles = positions.guess_columns(draft, table) | roles
         else:
             roles = edge_list.guess_columns(draft, table, roles) | roles
@@ -152,9 +143,8 @@ def _roles_by_shape(draft: Draft, table: Table) -> dict[str, int]:
     if table.header:
         named = dict.fromkeys([*reading.columns, *roles], "")
         found = find_roles(table.header, named).items()
-        roles |= {
-            r: k for r, k in found if r in MEASURED and k not in (roles | {"value": -1}).values()
-        }
+        taken = {k for role, k in roles.items() if role != "value"}
+        roles |= {role: k for role, k in found if role in MEASURED and k not in taken}
     return {role: k for role, k in roles.items() if reading.columns.get(role) != ""}
 
 

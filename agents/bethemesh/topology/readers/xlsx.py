@@ -12,7 +12,7 @@ from bethemesh.topology.cells.delimited import drop_total, tidy
 from bethemesh.topology.cells.source import Source
 from bethemesh.topology.cells.table import Row, Table
 from bethemesh.topology.draft import Reading
-from bethemesh.topology.limits import MAX_BYTES, MAX_CELLS, check_size
+from bethemesh.topology.limits import MAX_CELLS, check_bytes, check_size
 
 
 def recognises(source: Source) -> bool:
@@ -26,8 +26,7 @@ def read(source: Source) -> Table:
     data, reading = source.data, source.reading
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            unpacked = sum(member.file_size for member in archive.infolist())
-            check_size(reading.source, unpacked / 2**20, MAX_BYTES // 2**20, "MiB of data")
+            check_bytes(reading.source, sum(member.file_size for member in archive.infolist()))
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no cells
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheet = _choose({sheet.title: sheet for sheet in book.worksheets}, reading)
