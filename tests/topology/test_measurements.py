@@ -29,6 +29,7 @@ def at(threshold, **options):
         (LOG, at(-70, both_ways=True), "b-c"),
         (LOG + "6,a,b,0\n7,a,b,127\n8,a,c,-999\n9,a,b,\n", at(-69), "b-c"),
         (LOG + "6,a,c,-999\n", {}, "a-b b-c"),
+        (",a,b,c\na,,-60,127\nb,-60,,-60\nc,127,-60,\n", at(-82), "a-b b-c"),
         (BOTH, {}, "a-b b-c"),
         (BOTH, at(0), "a-b b-c"),
         (BOTH, at(0.9), "b-c"),
@@ -126,6 +127,7 @@ def test_what_was_done_with_measurements_is_said(read, text, options, notice):
         (LOG, at(82), "not on the scale.*from -75 to -65"),
         ("tx,rx,pdr\na,b,0.9\n", at(90), "not on the scale"),
         ("tx,rx,pdr\na,b,0.9\n", at(-82), "not on the scale"),
+        ("tx,rx,pdr\na,b,95\nb,c,20\n", at(0.9), "not on the scale.*from 20 to 95"),
         ("tx,rx,distance\na,b,9\n", at(5), "higher is better"),
         ("tx,rx,rssi\na,b,weak\n", at(-82), 'line 2: "weak" in "rssi" is not a number'),
         (LOG, at(float("nan")), "not a link quality"),
@@ -218,7 +220,9 @@ def test_a_link_of_radios_is_on_the_channels_on_which_it_delivered(read, conflic
     assert conflicts(read(text, channels="distinct", **RADIOS)) == "a--b-b--d b--c-b--d"
 
 
-def test_a_survey_places_an_access_point_where_it_was_strongest_and_skips_bluetooth(read):
-    text = "MAC,RSSI,x,y,Type\na,-80,0,0,WIFI\nb,-40,9,0,BLE\na,-50,5,0,WIFI\na,-70,7,0,WIFI\n"
-    [link] = read(text, range_m=5).links
-    assert (link.id, link.position) == ("a", (5, 0))
+@pytest.mark.parametrize("case", [str, str.lower, str.upper])
+def test_a_survey_places_an_access_point_where_it_was_strongest_and_skips_bluetooth(read, case):
+    text = "MAC,RSSI,CurrentLongitude,CurrentLatitude,Type\n"
+    text += "1,-80,8,50,WIFI\n2,-40,9,50,BLE\n1,-50,5,50,WIFI\n1,-70,7,50,WIFI\n"
+    [link] = read(case(text), range_m=5).links
+    assert (link.id, link.position) == ("1", (5, 50))

@@ -11,6 +11,7 @@ from bethemesh.topology.load import load_topology
 
 NEAR = {"range_m": 2}
 RADIOS = {"vertices": "radios"}
+LAST_TWO = {"columns": {"source": 2, "target": 3}}
 PATH = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
 
 
@@ -41,7 +42,10 @@ PATH = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
         (",source,target\n0,a,b\n1,b,c\n", {}, "a-b b-c"),
         ("sep=|\nfrom|to\na,1|b\n", {}, "a,1-b"),
         ("von,nach\na,b\n", {"columns": {"source": "VON", "target": "nach"}}, "a-b"),
-        ("9 a b\n9 b c\n", {"columns": {"source": 2, "target": 3}}, "a-b b-c"),
+        ("9 a b\n9 b c\n", LAST_TWO, "a-b b-c"),
+        ("kind,from,to\nup,a,b\nup,b,c\n", LAST_TWO, "a-b b-c"),
+        ("link a b\nlink c d\n", LAST_TWO, "a-b c-d"),
+        ("up ap1 ap2\nup ap3 ap1\n", LAST_TWO, "ap1-ap2 ap1-ap3"),
         ("(0, 0) (0, 1) {}\n", {}, "(0, 0)-(0, 1)"),
         ("a b,c,{'w': 1, 'v': 2}\n", {}, "a b-c"),
         ("0 1 2\n1 2\n2\n", {"format": "adjlist"}, "0-1 0-2 1-2"),
@@ -176,6 +180,7 @@ def test_a_link_table_may_name_the_radios_in_either_order(with_table, text):
     [
         ("link,rate\n0,0.1\n01,0.1\n", 'line 3: the network has no link "01"'),
         ("link,rate\n0,0.1\n0,0.2\n", "0.2 here and 0.1 earlier"),
+        ("link,rate\n0,fast\n", "not a finite number. Correct it, or remove that column"),
         ("link,rate\n0,1.5\n", 'links.csv: the rate of "0"'),
         ("link,weight\n1,-2\n", 'weight of "1"'),
         ("0,0.1\n", "needs a header"),

@@ -59,7 +59,8 @@ def _are_dbm(values: Collection[float]) -> bool:
     """Tell received powers from values that run through 0, as a chip's raw RSSI does."""
     weak = sum(_LOWEST_DBM < value < -30 for value in values)
     crossing = any(-15 <= value < -1 for value in values) and any(1 < v <= 30 for v in values)
-    return not crossing and (weak > 1 or (weak == 1 and max(values) <= 0))
+    positive = any(0 < value < 127 for value in values)  # 127 and 255 are marks for silence
+    return not crossing and (weak > 1 or (weak == 1 and not positive))
 
 
 def _span(measured: Measure) -> str:
@@ -89,7 +90,8 @@ def select_edges(draft: Draft) -> None:
             raise reading.error("no pair is given in both directions. Drop --both-ways.")
         one_way = {(i, j) for i, j in kept if (j, i) not in kept}
         kept -= one_way
-        draft.notices.append(f"Left out {counted(len(one_way), 'edge')} that held one way only.")
+        if count := len(one_way):
+            draft.notices.append(f"Left out {counted(count, 'edge')} that held one way only.")
     draft.directed = mirrored
     loops = {pair: count for pair, count in draft.entries.items() if pair[0] == pair[1]}
     draft.entries = Counter(kept) + Counter(loops)
@@ -145,7 +147,7 @@ def _edges(pairs: Collection[Pair]) -> int:
 
 
 def _measure_for(draft: Draft, option: str, level: float) -> Measure:
-    """Return the measure on whose scale `level` lies: -82 is no ratio, and 0.9 is not dBm."""
+    """Return the measure on whose scale `level` lies: -82 is no ratio, and 0.9 no percentage."""
     if not draft.measures:
         raise draft.reading.error(
             f"{option} needs a measured link quality, such as RSSI or a delivery ratio, and none "
@@ -153,11 +155,14 @@ def _measure_for(draft: Draft, option: str, level: float) -> Measure:
             "--column quality=NAME."
         )
     for measured in draft.measures:
-        highest = max(_heard(measured), default=1)
-        if level < 0:
-            if measured.in_decibels:
-                return measured
-        elif highest >= 0 and (measured.in_decibels or level <= 1 or highest > 1):
+        heard = _heard(measured) or [1]
+        if measured.in_decibels:
+            fits = level < 0 or max(heard) >= 0
+        elif max(heard) > 1:
+            fits = level >= 0 and not 0 < level < 1 <= min(heard)
+        else:
+            fits = 0 <= level <= 1
+        if fits:
             return measured
     scales = ", and ".join(f"{each.title} runs {_span(each)}" for each in draft.measures)
     raise draft.reading.error(

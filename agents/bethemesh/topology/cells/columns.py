@@ -72,6 +72,8 @@ _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "cm": 1e-2, "mm": 
 _METRES |= {"ft": 0.3048, "feet": 0.3048, "mi": 1609.344, "miles": 1609.344, "yd": 0.9144}
 _FILLER = {"pos", "position", "location", "loc", "coord", "coordinate", "gps", "wgs84", "in"}
 _FILLER |= {"deg", "degrees", "current", *_METRES}
+# In one letter case, nothing shows where the words of "PosX" or "CurrentLatitude" part.
+_BEFORE_AN_AXIS = re.compile("^(?:position|pos|location|loc|coordinate|coord|gps|current)")
 
 
 @lru_cache(maxsize=4096)
@@ -148,6 +150,8 @@ def find_roles(header: Sequence[str], named: Mapping[str, str]) -> dict[str, int
     free = {k: name for k, name in reversed(list(enumerate(header))) if k not in taken}
     plain = {_plain(name): k for k, name in free.items()}
     axes = {_plain(name, _FILLER): k for k, name in free.items()}
+    if skipped.isdisjoint(_AXES) and axes.keys().isdisjoint(_NAMES["x"] + _NAMES["lat"]):
+        axes = {_BEFORE_AN_AXIS.sub("", name): k for name, k in axes.items()}
     measures = {_plain(name, _BESIDE_A_MEASURE): k for k, name in free.items()}
     for role, names in _NAMES.items():
         known = axes if role in _AXES else measures if role in MEASURED else plain

@@ -62,7 +62,10 @@ def _are_plain(values: Any) -> bool:
     return isinstance(values, list) and not any(isinstance(v, dict | list) for v in values)
 
 
-def _name(value: Any) -> str:
+def name_of(value: Any) -> str:
+    """Return the id that a value stands for. pandas writes 2 as 2.0 in a column with a gap."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
     return str(tuple(value)) if isinstance(value, list) else cell_text(value)
 
 
@@ -110,7 +113,7 @@ class Lists:
             if NODES.fullmatch(key):
                 self.records[path] += ({"id": name} for name in value)
         elif EDGES.fullmatch(key) and all(isinstance(v, list) and 2 <= len(v) <= 3 for v in value):
-            self.edges[path] += ((_name(u), _name(v), _said(*rest)) for u, v, *rest in value)
+            self.edges[path] += ((name_of(u), name_of(v), _said(*rest)) for u, v, *rest in value)
         elif all(map(_are_plain, value)):
             self.grids[path].append(value)
         else:
@@ -172,12 +175,12 @@ class Lists:
         if has_ends(roles) and not isinstance(flat[roles["source"]], bool):
             u, v = flat[roles["source"]], flat[roles["target"]]
             fanned = isinstance(v, list) and not isinstance(u, list)
-            self.edges[path] += ((_name(u), _name(end), flat) for end in (v if fanned else [v]))
+            self.edges[path] += ((name_of(u), name_of(end), flat) for end in (v if fanned else [v]))
             return
         if name and "id" not in roles:
             flat = {"id": name} | flat
         self.records[path].append(flat)
-        own = _name(flat[roles["id"]]) if "id" in roles else name
+        own = name_of(flat[roles["id"]]) if "id" in roles else name
         self._inside(record, path, parent | flat, own)
 
     def _inside(self, record: Object, path: str, parent: Object, name: str) -> None:
@@ -200,7 +203,7 @@ class Lists:
                 self._record(other, path, {})
             elif far := next(filter(_FAR_END.fullmatch, flat), roles.get("id")):
                 self.implied.add(path)
-                self.edges[path].append((name, _name(flat[far]), flat))
+                self.edges[path].append((name, name_of(flat[far]), flat))
 
 
 def _said(value: Any = None) -> Object:
@@ -223,9 +226,9 @@ def _is_adjacency(value: Object) -> bool:
     for name, others in value.items():
         if isinstance(others, list):
             ends = [
-                _name(next((o[k] for k in o if k == "id" or _FAR_END.fullmatch(k)), None))
+                name_of(next((o[k] for k in o if k == "id" or _FAR_END.fullmatch(k)), None))
                 if isinstance(o, dict)
-                else _name(o)
+                else name_of(o)
                 for o in others
             ]
             if _are_plain(others) and (name in ends or len(set(ends)) < len(ends)):

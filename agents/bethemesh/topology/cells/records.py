@@ -77,18 +77,24 @@ def read_positions(draft: Draft, table: Table, roles: Roles) -> list[Position | 
 
 
 def read_demands(
-    table: Table, roles: Roles, role: str, keys: Sequence[Key | None], into: dict[Key, float]
+    table: Table,
+    roles: Roles,
+    role: str,
+    keys: Sequence[Key | None],
+    into: dict[Key, float],
+    way_out: str = "",
 ) -> None:
     """Store each row's rate or weight under the row's key, refusing contradictions."""
     if role not in roles:
         return
-    values = table.numbers(roles[role], f"Correct it, or ignore the column with --column {role}=.")
+    way_out = way_out or f"ignore {table.title(roles[role])} with --column {role}="
+    values = table.numbers(roles[role], f"Correct it, or {way_out}.")
     for row, key, value in zip(table.rows, keys, values, strict=True):
         if key is not None and value is not None and into.setdefault(key, value) != value:
             raise table.error(
                 row,
                 f"this link's {role} is {value:g} here and {into[key]:g} earlier. Keep one, "
-                f"or ignore {table.title(roles[role])} with --column {role}=.",
+                f"or {way_out}.",
             )
 
 

@@ -7,7 +7,7 @@ from bethemesh.errors import InputError, counted, listing, quote, suggestion
 from bethemesh.topology.cells.attributes import Edge, Node, add_graph, cell_text, keys_of
 from bethemesh.topology.cells.columns import NAME_AXES, identifying
 from bethemesh.topology.cells.json_objects import Object
-from bethemesh.topology.cells.nested import EDGES, NODES, Lists, table_of
+from bethemesh.topology.cells.nested import EDGES, NODES, Lists, name_of, table_of
 from bethemesh.topology.cells.records import axes_of, place_of
 from bethemesh.topology.cells.source import Source
 from bethemesh.topology.cells.table import Row, Table
@@ -25,21 +25,27 @@ def read(source: Source) -> Draft | Table:
     path = _choose(lists, reading)
     if lists.edges.get(path):
         return _from_edges(lists, path, reading)
-    if path in lists.records:
+    if _has_positions(lists, path):
         return table_of(lists.records[path], reading)
     found: Sequence[Any] = lists.maps.get(path) or lists.grids[path]
     if len(found) > 1:
         raise reading.error(f"there are {len(found):,} matrices in one list. Save each on its own.")
     if path in lists.maps:
         return _from_map(found[0], reading)
-    rows = [Row(k, [cell_text(v) or "-" for v in row]) for k, row in enumerate(found[0], 1) if row]
-    return Table(reading.source, rows, unit="row")
+    # Dashes along its diagonal tell a small matrix from a list of edges.
+    blank = "-" if all(row[k : k + 1] == [None] for k, row in enumerate(found[0])) else ""
+    rows = [Row(k, [cell_text(v) or blank for v in row]) for k, row in enumerate(found[0], 1)]
+    return Table(reading.source, [row for row in rows if row.cells], unit="row")
+
+
+def _has_positions(lists: Lists, path: str) -> bool:
+    return bool(axes_of(lists.roles(keys_of(lists.records.get(path, ())))))
 
 
 def _choose(lists: Lists, reading: Reading) -> str:
     """Return the path of the one list that is the network."""
     edges = [path for path, found in lists.edges.items() if found and _joins(lists, path)]
-    placed = [path for path, found in lists.records.items() if axes_of(lists.roles(keys_of(found)))]
+    placed = [path for path in lists.records if _has_positions(lists, path)]
     matrices = [*lists.maps, *lists.grids]
     if reading.sheet is not None:
         every = list(dict.fromkeys([*edges, *placed, *matrices]))
@@ -69,7 +75,7 @@ def _joins(lists: Lists, path: str) -> bool:
         return True
     pairs = {(u, v) for u, v, _ in lists.edges[path]}
     holders = lists.records.get(path.rpartition(".")[0], [])
-    names = {cell_text(record.get(lists.roles(tuple(record)).get("id", ""))) for record in holders}
+    names = {name_of(record.get(lists.roles(tuple(record)).get("id", ""))) for record in holders}
     if not EDGES.fullmatch(path.rpartition(".")[2]):
         return len(names) == 1 or any(v in names for _, v in pairs)
     mirrored = sum((v, u) in pairs for u, v in pairs if u != v)
@@ -119,7 +125,7 @@ def _nodes(lists: Lists, edges: Sequence[Edge], draft: Draft) -> list[Node]:
         is_called_so = path in holders or bool(NODES.fullmatch(path.rpartition(".")[2]))
         likely = [keys[k] for k in identifying(keys)]
         for key in dict.fromkeys([*likely, *(keys[:100] if is_called_so else ())]):
-            nodes: list[Node] = [(cell_text(each.get(key)), each) for each in records]
+            nodes: list[Node] = [(name_of(each.get(key)), each) for each in records]
             names = {name for name, _ in nodes}
             named = len(ends & names)
             enough = named == len(ends) or (is_called_so and key in likely)

@@ -24,8 +24,8 @@ def with_demands(topology: Topology, table: Table, columns: Mapping[str, str]) -
         )
     rates: dict[str, float] = {}
     weights: dict[str, float] = {}
-    read_demands(table, roles, "rate", names, rates)
-    read_demands(table, roles, "weight", names, weights)
+    for role, into in (("rate", rates), ("weight", weights)):
+        read_demands(table, roles, role, names, into, way_out="remove that column")
     links = tuple(
         replace(link, rate=rates.get(link.id, link.rate), weight=weights.get(link.id, link.weight))
         for link in topology.links

@@ -113,7 +113,7 @@ def _keep_wifi(draft: Draft, table: Table, column: int) -> None:
     """Drop the Bluetooth devices and the cells that a survey such as WiGLE's logs on the way."""
     kinds = {row.cell(column) for row in table.rows}
     others = {kind for kind in kinds if kind.casefold() in _NOT_WIFI}
-    if others and "WIFI" in kinds:
+    if others and "wifi" in map(str.casefold, kinds):
         kept = [row for row in table.rows if row.cell(column) not in others]
         draft.notices.append(
             f"Left out {counted(len(table.rows) - len(kept), 'row')} of other kinds than Wi-Fi "

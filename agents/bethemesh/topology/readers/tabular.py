@@ -80,7 +80,12 @@ def _roles_by_header(draft: Draft, table: Table) -> dict[str, int] | None:
     for k, row in enumerate(head):
         found = find_roles(row.cells, named)
         roles = found | numbered
-        if found and wanted <= set(found) and _is_header(table, k, roles, reading):
+        if found:
+            is_header = wanted <= set(found) and _is_header(table, k, roles, reading)
+        else:  # the user may have numbered the only columns whose names we know
+            own, as_is = find_roles(row.cells, {}), Reading(reading.source)
+            is_header = has_ends(numbered) and not wanted and _is_header(table, k, own, as_is)
+        if is_header:
             _note_title(draft, table.rows[:k])
             take_header(table, k, roles)
             return roles
@@ -107,6 +112,11 @@ def _is_header(table: Table, k: int, roles: Mapping[str, int], reading: Reading)
     if not has_ends(roles) or reading.format == "positions":
         return False
     ends = [row.cell(roles[end]) for end in ("source", "target")]
+    if reading.columns.get("source", "").isdecimal():
+        # In `link a b` above `link b c`, "link" names no column.
+        rest = (other for other in table.rows[:1000] if other.cells != row.cells)
+        if any(other.cell(c) == row.cell(c) != "" for other in rest for c in roles.values()):
+            return False
     if reading.columns.get("source") or ends[1].casefold() == "target":
         return not any(map(is_number, ends))
     if not below:
