@@ -3,7 +3,6 @@
 import re
 import socket
 import subprocess
-from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,13 +14,13 @@ class RefusedError(Exception):
 
 
 class Hostapd:
-    def __init__(self, lines="", interface="test0"):
+    def __init__(self, lines=""):
         self._program = require_program("hostapd")
         # A socket's path is limited to 108 bytes, which pytest's own folders can pass.
         self._scratch = TemporaryDirectory()
         folder = Path(self._scratch.name)
-        self.config, self.socket, self._log = folder / "conf", folder / interface, folder / "log"
-        head = f"driver=none\ninterface={interface}\nssid=test\nctrl_interface={folder}\n"
+        self.config, self.socket, self._log = folder / "conf", folder / "test0", folder / "log"
+        head = f"driver=none\ninterface=test0\nssid=test\nctrl_interface={folder}\n"
         self.config.write_text(head + lines, "utf-8")
 
     def __enter__(self):
@@ -56,10 +55,3 @@ class Hostapd:
     def sets(self):
         """Return each name and value that it has been sent since it started, by its own log."""
         return re.findall(r"CTRL_IFACE SET '(\w+)'='(.*)'", self._log.read_text())
-
-
-@contextmanager
-def hostapd(lines=""):
-    """Start hostapd with these lines, and yield a function that asks its control socket."""
-    with Hostapd(lines) as running:
-        yield running.ask

@@ -5,13 +5,13 @@ import pytest
 from bethemesh.dot11.access import access_for
 from bethemesh.dot11.hardware import Hardware
 from bethemesh.dot11.hostapd import DEFAULTS, hostapd_values, in_safe_order
-from hostapds import RefusedError, hostapd
+from hostapds import Hostapd, RefusedError
 
 
 def test_hostapd_refuses_a_window_out_of_order():
-    with hostapd() as ask:
-        assert ask("SET tx_queue_data2_cwmin 1023") == "FAIL"
-    with pytest.raises(RefusedError), hostapd("tx_queue_data2_cwmin=1023\n"):
+    with Hostapd() as real:
+        assert real.ask("SET tx_queue_data2_cwmin 1023") == "FAIL"
+    with pytest.raises(RefusedError), Hostapd("tx_queue_data2_cwmin=1023\n"):
         pass
 
 
@@ -21,11 +21,11 @@ def test_a_running_hostapd_takes_every_change_in_the_safe_order(sender, is_known
     radios = Hardware(max_cw=32767), Hardware(etsi=True)
     every = [hostapd_values(access_for(r, k), sender) for k in radios for r in (-6, 0, 2, 4)]
     held = dict(DEFAULTS)
-    with hostapd() as ask:
+    with Hostapd() as real:
         for pair in product([*every, DEFAULTS], repeat=2):
             for wanted in pair:
                 for name, value in in_safe_order(wanted, held if is_known else None):
-                    assert ask(f"SET {name} {value}") == "OK"
+                    assert real.ask(f"SET {name} {value}") == "OK"
                     held[name] = value
                 assert wanted.items() <= held.items()
 

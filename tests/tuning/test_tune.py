@@ -1,16 +1,18 @@
 import csv
 import re
+import shutil
 from math import exp
 from pathlib import Path
 
 import pytest
 
 from bethemesh import InputError, RunError, load_topology, run, service_rates
+from bethemesh.runfolder.files import write_stored
 from bethemesh.runfolder.folder import RunFolder
-from bethemesh.runfolder.wifi import read_wifi
+from bethemesh.runfolder.wifi import Trial, read_wifi
 from bethemesh.topology.model import Link, Topology
 from bethemesh.tuning.tune import tune
-from hostapds import hostapd
+from hostapds import Hostapd
 from support import ROOT
 
 LINE = load_topology("line:3")
@@ -115,6 +117,21 @@ def test_a_folder_stored_by_the_first_release_gets_settings(out):
     assert tune(RunFolder(ROOT / "tests/runfolder/format-1"), out=out).links
 
 
+def test_a_served_network_that_went_on_does_not_get_its_earlier_settings_back(out):
+    shutil.copytree(ROOT / "tests/runfolder/served-1", out)
+    folder = RunFolder(out)
+    first, run = tune(folder), folder.result()
+    links = [k.model_copy(update={"y": k.y / 2, "r": k.r - 1}) if k.y else k for k in run.links]
+    folder.write_result(run.model_copy(update={"links": links}))
+    assert tune(folder).links[0].target == pytest.approx(first.links[0].target / 2)
+
+    scores = dict.fromkeys(("tuned", "stock", "equal"), first.predicted)
+    trial = Trial(seconds=1, seed=0, equal_r=0, **scores)
+    write_stored(out / "wifi.json", first.model_copy(update={"ns3": trial}))
+    with pytest.raises(InputError, match="holds an ns-3 trial for other intensities"):
+        tune(folder)
+
+
 def test_a_finished_run_refuses_what_would_change_it(out):
     folder = finished(out, algorithm="bas", rate=0.2)
     with pytest.raises(InputError, match="--load cannot change a finished run"):
@@ -153,8 +170,8 @@ def assert_hostapd_takes_every_fragment(result):
         text = Path(result.folder, "hostapd", f"{radio.file}.conf").read_text("utf-8")
         with_stations = text.replace("\n#wmm_", "\nwmm_")
         for lines in {text, with_stations}:
-            with hostapd(lines) as ask:
-                assert "state=ENABLED" in ask("STATUS")
+            with Hostapd(lines) as real:
+                assert "state=ENABLED" in real.ask("STATUS")
         assert f"\ntx_queue_data2_cwmin={radio.cw}\n" in text
         uci = Path(result.folder, "openwrt", f"{radio.file}.uci").read_text("utf-8")
         options = re.findall(r"list hostapd_options '(.*)'", uci)

@@ -181,7 +181,8 @@ def _finished(folder: RunFolder, options: Mapping[str, Any]) -> _Solved:
     warnings = _doubts(run)
     margin = folder.settings.margin
     targets = airtimes = {k.id: k.y - margin for k in run.links if k.y and run.goal == "rates"}
-    if earlier := read_wifi(folder.path):
+    # A served network's targets may have changed since, and they are always airtime.
+    if not folder.settings.serve and (earlier := read_wifi(folder.path)):
         targets = {link.id: link.target for link in earlier.links if link.target}
     if targets and targets == airtimes:
         warnings.append(
@@ -224,9 +225,11 @@ def _earlier_trial(result: WifiResult) -> WifiResult | None:
     earlier = read_wifi(Path(result.folder))
     if earlier is None or earlier.ns3 is None:
         return None
-    if earlier.hardware != result.hardware:
+    moved = [(k.id, k.r) for k in earlier.links] != [(k.id, k.r) for k in result.links]
+    if moved or earlier.hardware != result.hardware:
+        other = "other intensities" if moved else "another radio"
         raise InputError(
-            f"{result.folder} holds an ns-3 trial for another radio, which this would overwrite. "
+            f"{result.folder} holds an ns-3 trial for {other}, which this would overwrite. "
             "Give a new folder with --out."
         )
     return earlier.model_copy(update={"folder": result.folder})
