@@ -22,19 +22,21 @@ DEFAULTS: Mapping[str, str] = {
 }
 """What holds where hostapd's file is silent. Its control socket cannot read these back."""
 
+_ETSI_STATION_CW_MAX = 1023
 _WIDEST = {
     "tx_queue_data2_cwmax": str(WINDOWS[-1]),
     "wmm_ac_be_cwmax": str(WINDOWS[-1].bit_length()),
 }
 
 
-def hostapd_values(access: Access, sender: Sender = "ap") -> dict[str, str]:
+def hostapd_values(access: Access, sender: Sender = "ap", etsi: bool = False) -> dict[str, str]:
     """Return the lines of hostapd.conf, by name. An access point cannot set its stations' RTS."""
     if sender == "station":
+        cw_max = max(access.cw_max, _ETSI_STATION_CW_MAX) if etsi else access.cw_max
         return {
             "wmm_ac_be_aifs": str(access.aifsn),
             "wmm_ac_be_cwmin": str(access.cw.bit_length()),
-            "wmm_ac_be_cwmax": str(access.cw_max.bit_length()),
+            "wmm_ac_be_cwmax": str(cw_max.bit_length()),
             "wmm_ac_be_txop_limit": str(access.txop_us // TXOP_UNIT_US),
         }
     return {

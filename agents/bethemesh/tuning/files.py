@@ -1,7 +1,6 @@
 """Writes the settings: as JSON, as a table, and for each radio as hostapd and OpenWrt take them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,6 @@ from bethemesh.runfolder.folder import write_stored
 from bethemesh.runfolder.spreadsheet import write_csv
 from bethemesh.runfolder.wifi import FILE, WifiLink, WifiRadio, WifiResult
 from bethemesh.tuning.settings import access_of
-
-_ETSI_STATION_CW_MAX = 1023
 
 
 def write_files(result: WifiResult) -> None:
@@ -67,13 +64,11 @@ def _openwrt(radio: WifiRadio, hardware: Hardware) -> Iterator[str]:
 def _as_station(radio: WifiRadio, hardware: Hardware, form: str) -> Iterator[str]:
     if len(radio.shares) > 1:
         return  # A station has one access point, and so one link.
-    access = access_of(radio)
-    if hardware.etsi:
-        access = replace(access, cw_max=max(access.cw_max, _ETSI_STATION_CW_MAX))
+    values = hostapd_values(access_of(radio), "station", hardware.etsi)
     yield ""
     yield "# If this radio is a station, turn its RTS on, and give its access point these instead."
     yield "# They then hold for every station of that access point."
-    yield from map(form.format, _assignments(hostapd_values(access, "station")))
+    yield from map(form.format, _assignments(values))
 
 
 def _assignments(values: dict[str, str]) -> list[str]:

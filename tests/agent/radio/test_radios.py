@@ -18,7 +18,8 @@ LONE_BYTES_PER_S = Hardware().lone_mbps * 1e6 / 8
 
 
 def test_hostapd_takes_every_jump_and_gets_its_own_settings_back():
-    with Hostapd("wmm_ac_be_cwmin=5\r\nwme_ac_be_txop_limit=47\n") as real:
+    lines = "wmm_ac_be_cwmin=5\r\nwme_ac_be_txop_limit=47\ntx_queue_data2_cwmax=127  # ours\n"
+    with Hostapd(lines) as real:
         radio = make_radio(f"hostapd:{real.socket},config={real.config}", "a", False)
         for r in (4, -3, 4, 1, 2.5, -3):
             radio.set(r)
@@ -31,6 +32,7 @@ def test_hostapd_takes_every_jump_and_gets_its_own_settings_back():
         held = dict(real.sets())
         assert (held["wmm_ac_be_cwmin"], held["wmm_ac_be_txop_limit"]) == ("5", "47")
         assert (held["tx_queue_data2_cwmin"], held["rts_threshold"]) == ("15", "-1")
+        assert held["tx_queue_data2_cwmax"] == "127"
         assert (real.ask("DISABLE"), real.ask("ENABLE")) == ("OK", "OK")
 
 
@@ -77,6 +79,12 @@ def test_a_file_is_replaced_whole_and_left_as_it_was_found(tmp_path, before):
     assert now["hostapd"]["wmm_ac_be_cwmin"] == "6"
     radio.restore()
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [before] * bool(before)
+
+
+def test_under_etsi_stations_keep_their_own_largest_window(tmp_path):
+    make_radio(f"file:{tmp_path}/r,etsi=true", "a", False).set(4.0)
+    values = json.loads((tmp_path / "r").read_text())["hostapd"]
+    assert (values["tx_queue_data2_cwmax"], values["wmm_ac_be_cwmax"]) == ("63", "10")
 
 
 def test_the_file_of_a_killed_agent_is_not_put_back(tmp_path):

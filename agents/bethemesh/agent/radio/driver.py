@@ -37,7 +37,7 @@ class Driver:
         self._in_doubt = False
         """The last write did not succeed, so the radio may hold anything."""
         self._round = self._read_in = 0
-        self._troubles: dict[str, str] = {}
+        self._troubles: set[str] = set()
         self._changed = asyncio.Event()
         self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         # Not an executor's thread, which would keep the process alive while a radio hangs.
@@ -108,14 +108,15 @@ class Driver:
             return False, None
         finally:
             waiting.cancel()
-        if self._troubles.pop(verb, None):
+        if verb in self._troubles:
+            self._troubles.remove(verb)
             self._on_news(f"Its radio can be {verb} again.")
         return True, result
 
     def _complain(self, verb: str, cause: str) -> None:
         # Once for each spell of trouble, since a cause can differ with every try.
         if verb not in self._troubles:
-            self._troubles[verb] = cause
+            self._troubles.add(verb)
             self._on_news(f"Its radio could not be {verb}: {cause}.")
 
     def _work(self) -> None:

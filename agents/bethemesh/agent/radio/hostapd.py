@@ -1,5 +1,6 @@
 """A running hostapd, set through its control socket."""
 
+import re
 import socket
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,6 +16,8 @@ _SOCKETS = Path("/var/run/hostapd")
 _USUAL_CONFIG = Path("/etc/hostapd/hostapd.conf")
 _LONGEST_CONFIG = 1 << 20
 _ANSWER_S = 1.0
+# hostapd reads the number that a value starts with, and passes over the rest, such as a comment.
+_NUMBER = re.compile(r"[-+]?[0-9.]+")
 
 
 class HostapdRadio(WifiRadio):
@@ -95,4 +98,5 @@ def _settings_on_file(config: Path | None, interface: str) -> dict[str, str]:
         return dict(DEFAULTS)
     # hostapd still takes the older spelling of its WMM settings.
     renamed = ((name.replace("wme_ac_", "wmm_ac_"), value) for name, value in pairs)
-    return {**DEFAULTS, **{name: value for name, value in renamed if name in DEFAULTS}}
+    numbers = {name: _NUMBER.match(value) for name, value in renamed if name in DEFAULTS}
+    return {**DEFAULTS, **{name: found[0] for name, found in numbers.items() if found}}

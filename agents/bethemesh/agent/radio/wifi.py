@@ -19,7 +19,7 @@ class WifiRadio(Radio):
 
     def values_of(self, access: Access) -> dict[str, str]:
         """Return the settings under hostapd's names, for whoever sends on the link."""
-        sender = self.hardware.sender
+        sender, etsi = self.hardware.sender, self.hardware.etsi
         if sender == "both":
-            return hostapd_values(access, "ap") | hostapd_values(access, "station")
-        return hostapd_values(access, sender)
+            return hostapd_values(access, "ap") | hostapd_values(access, "station", etsi)
+        return hostapd_values(access, sender, etsi)
