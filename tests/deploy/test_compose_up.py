@@ -93,6 +93,7 @@ def test_a_fresh_clone_comes_up_survives_kills_and_matches_a_local_run(tmp_path,
     for name in BUILD_FILES:
         shutil.copy(ROOT / name, clone)
     run("chown", "-R", f"{USER}:{USER}", clone)
+    run("chmod", "-R", "go=", clone / "agents")  # as under a umask of 077
 
     with up(clone, image) as project:
         first = project.wait_for_new_run()

@@ -20,7 +20,8 @@ COPY --from=lists /algorithm.txt /
 RUN /opt/bethemesh/bin/pip install --no-cache-dir --quiet -r /agent.txt -r /algorithm.txt \
     && /opt/bethemesh/bin/pip uninstall --yes --quiet setuptools pip
 COPY agents /opt/bethemesh/source
-RUN python3 -m compileall -q /opt/bethemesh/source
+# COPY keeps the modes that the user's umask gave, and agents run as another user.
+RUN python3 -m compileall -q /opt/bethemesh/source && chmod -R a+rX /opt/bethemesh/source
 
 FROM ${BASE} AS agent
 COPY --from=agent-files /opt/bethemesh /opt/bethemesh
