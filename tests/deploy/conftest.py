@@ -12,6 +12,8 @@ from bethemesh.deploy.writers import testbed
 from bethemesh.deploy.writers.inventory import Host, Inventory
 from support import free_port, require_program, wait_until
 
+ONE_PI = Inventory("absent.ini", {"pi": Host("pi")}, ("pi",), "pi", "pi", "127.0.0.1", "127.0.0.1")
+
 
 class Rehearsal:
     """A real bundle for one host, whose broker and agents run here from a temporary folder."""
@@ -19,10 +21,9 @@ class Rehearsal:
     def __init__(self, folder, stack, topology, **options):
         self.folder, self.port, self._stack = folder, free_port(), stack
         self.etc = folder / "hosts" / "pi" / "etc"
-        hosts = Inventory("test", {"pi": Host("pi")}, ("pi",), "pi", "pi", "127.0.0.1", "127.0.0.1")
         topology = load_topology(topology) if isinstance(topology, str) else topology
         plan = plan_deployment(topology, **options)
-        testbed.Testbed(plan, hosts, "rehearsal", self.port).write_files(folder)
+        testbed.Testbed(plan, ONE_PI, "rehearsal", self.port).write_files(folder)
         for path in [*self.etc.glob("*/config.json"), self.etc / "broker" / "mosquitto.conf"]:
             text = path.read_text().replace("/etc/bethemesh", str(self.etc))
             path.write_text(text.replace("/var/lib/bethemesh", str(folder / "state")))

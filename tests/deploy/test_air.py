@@ -10,7 +10,7 @@ from bethemesh.deploy.deployment import AirConfig, Recipe, plan_deployment
 from bethemesh.deploy.runtime.volumes import fill_volumes
 from bethemesh.deploy.writers import testbed
 from bethemesh.deploy.writers.compose import compose_file
-from bethemesh.deploy.writers.inventory import Host, Inventory
+from deploy.conftest import ONE_PI
 
 FEEDBACK = {"algorithm": "bum-clique", "feedback": True}
 
@@ -30,9 +30,8 @@ def test_compose_gives_the_air_a_service_a_login_and_topics_of_its_own(tmp_path,
 
 
 def bundle(folder, radio):
-    hosts = Inventory("test", {"pi": Host("pi")}, ("pi",), "pi", "pi", "127.0.0.1", "127.0.0.1")
     plan = plan_deployment(load_topology("line:2"), on_radios=True, **FEEDBACK)
-    testbed.Testbed(plan, hosts, "run", radio=radio).write_files(folder)
+    testbed.Testbed(plan, ONE_PI, "run", radio=radio).write_files(folder)
     configs = folder.glob("hosts/pi/etc/*/config.json")
     return {path.parent.name: json.loads(path.read_text()) for path in configs}
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from unittest.mock import AsyncMock
 
 import pytest
 import yaml
@@ -13,14 +14,20 @@ import yaml
 from bethemesh import InputError, RunError, load_topology, run
 from bethemesh.agent.config import read_host_config
 from bethemesh.deploy.access import new_certificates
-from bethemesh.deploy.deployment import Recipe, into_processes, plan_deployment
+from bethemesh.deploy.deployment import CoordinatorConfig, Recipe, into_processes, plan_deployment
+from bethemesh.deploy.remote.bundle import Bundle
+from bethemesh.deploy.remote.installation import Installation
+from bethemesh.deploy.runtime import coordinator
 from bethemesh.deploy.runtime.attendance import attend
 from bethemesh.deploy.runtime.volumes import fill_volumes
 from bethemesh.deploy.writers import testbed
 from bethemesh.deploy.writers.compose import compose_file, write_project
-from bethemesh.deploy.writers.inventory import Host, Inventory, parse_inventory
+from bethemesh.deploy.writers.inventory import Host, Inventory, parse_inventory, place
+from bethemesh.planning.network import with_topology
 from bethemesh.protocol.broker import Broker
+from bethemesh.runfolder.network import Network
 from bethemesh.topology.model import Link, Topology
+from deploy.conftest import ONE_PI
 from support import ROOT, command
 
 ODD_IDS = ["a", "A", "a b", "a-b", "${HOME}", "{{ 1 }}", "%i", "../x", '"\\: #', "東京", "x" * 200]
@@ -151,6 +158,23 @@ def test_a_bundle_for_an_existing_cluster_has_no_broker_and_lists_its_users(tmp_
         run("line:3", testbed=tmp_path)
 
 
+def test_a_coordinators_host_that_was_given_no_links_gets_none_of_a_guest_run(tmp_path):
+    hosts = {"laptop": Host("laptop", pinned=()), "pi": Host("pi")}
+    inventory = Inventory(str(tmp_path), hosts, tuple(hosts), "laptop", "laptop", "laptop", None)
+    testbed.Testbed(plan_deployment(load_topology("line:2")), inventory, "r").write_files(tmp_path)
+    assert place("abc", Bundle(tmp_path).hosts_for("abc")) == {"pi": ["a", "b", "c"]}
+
+
+@pytest.mark.slow
+def test_a_change_stays_pending_while_the_inventory_lacks_its_host(rehearse, capfd):
+    bundle = rehearse("line:3", serve=True).folder
+    ring, _ = with_topology(Network.read(bundle), load_topology("ring:3"))
+    with pytest.raises(RunError, match='could not update all of "pi"'):
+        Installation(bundle, print).provision(ring)
+    assert "The inventory lacks pi." in capfd.readouterr().err
+    assert json.loads((bundle / "bundle.json").read_text())["pending"] == ["pi"]
+
+
 def test_a_graph_that_no_container_could_be_started_with_is_refused():
     with pytest.raises(InputError, match=r"The topology takes \d+ KiB"):
         compose_file(plan_deployment(load_topology("complete:170")))
@@ -165,8 +189,7 @@ def test_a_folder_that_is_in_use_is_left_alone(tmp_path):
 
 def test_a_bundle_without_its_wheels_is_not_left_behind(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "executable", "false")
-    inventory = Inventory("test", {"pi": Host("pi")}, ("pi",), "pi", "pi", "pi", None)
-    bed = testbed.Testbed(plan_deployment(load_topology("line:2")), inventory, "r")
+    bed = testbed.Testbed(plan_deployment(load_topology("line:2")), ONE_PI, "r")
     with pytest.raises(RunError, match="pip could not build"):
         bed.write(tmp_path / "bundle")
     assert not any(tmp_path.iterdir())
@@ -180,3 +203,13 @@ def test_a_coordinator_that_is_restarted_after_the_end_leaves_the_result_alone(r
     done = command("deploy", "coordinator", config, "--in-container")
     assert (done.returncode, (out / "result.json").read_bytes()) == (0, before)
     assert "has already finished" in done.stdout
+
+
+def test_a_coordinator_resumes_when_a_power_cut_has_left_its_result_blank(rehearse, monkeypatch):
+    path = rehearse("line:2").etc / "coordinator" / "config.json"
+    config = CoordinatorConfig.model_validate_json(path.read_bytes())
+    config.recipe.plan().new_folder(config.out, config.broker.url, config.run)
+    (config.out / "result.json").write_bytes(bytes(100))
+    monkeypatch.setattr(coordinator, "oversee", oversee := AsyncMock())
+    coordinator.coordinate(path, False, print)
+    assert oversee.call_args.args[0].path == config.out

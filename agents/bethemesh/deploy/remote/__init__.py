@@ -1,1 +1,1 @@
-"""Runs experiments on a testbed that is already installed, as guests of its hosts."""
+"""Drives a deployment from outside: runs guests on a testbed, and reshapes a served network."""

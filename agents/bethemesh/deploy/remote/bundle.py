@@ -50,7 +50,7 @@ def read_manifest(path: Path) -> _Manifest:
 
 class Bundle:
     def __init__(self, path: Path) -> None:
-        self.path, file, manifest = path.absolute(), path / "bundle.json", read_manifest(path)
+        self.path, manifest = path.absolute(), read_manifest(path)
         self.run, self.inventory, self.radio = manifest.run, manifest.inventory, manifest.radio
         if self.inventory.broker is None:
             raise InputError(
@@ -61,7 +61,7 @@ class Bundle:
         if not Path(self.inventory.source).exists():
             raise InputError(
                 f"{path} was made for the inventory {self.inventory.source}, which is gone. "
-                f'If it has moved, correct "source" in {file}.'
+                f'If it has moved, correct "source" in {path / "bundle.json"}.'
             )
         self.update = code if (code := own_code()).digest != manifest.code else None
         """Our own source, if it is no longer what the hosts have."""
@@ -79,10 +79,11 @@ class Bundle:
     def hosts_for(self, links: Collection[str]) -> Inventory:
         """Return the inventory for another topology. A pin holds only for a link that it has.
 
-        If every host has pins, all of them share the links that are left.
+        If every host has pins, all of them share the links that are left. A host that the user
+        gave no links gets none.
         """
         known = self.inventory
-        agents = tuple(name for name in known.agents if name in self.equipped)
+        agents = tuple(name for name in known.agents if known.hosts[name].pinned != ())
         pins = {
             name: tuple(link for link in known.hosts[name].pinned or () if link in links)
             for name in agents

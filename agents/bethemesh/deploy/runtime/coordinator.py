@@ -34,7 +34,7 @@ def coordinate(path: Path, in_container: bool, show: Callable[[RunResult], None]
         show(run_loop(oversee_service(folder, config.broker, config.page, announce)))
         return
     result_path = config.out / "result.json"
-    if result_path.exists() and not RunResult.model_validate_json(result_path.read_bytes()).problem:
+    if result_path.exists() and (result := RunFolder(config.out).result()) and not result.problem:
         print(f"Run {config.run} has already finished. Its results are in {config.out}.")
         if not in_container:
             # Were the unit to end, every play would find it stopped and start it again.

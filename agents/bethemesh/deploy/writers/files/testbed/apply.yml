@@ -1,4 +1,16 @@
 # What `bethemesh apply` plays, on the hosts whose services or ACL it has changed in the bundle.
+- name: Check the inventory, since Ansible passes over a host that it lacks and still succeeds
+  hosts: localhost
+  gather_facts: false
+  tasks:
+    - name: Look for each host that changes
+      ansible.builtin.assert:
+        that: bethemesh_hosts | difference(groups.all) | length == 0
+        fail_msg: >-
+          The inventory lacks {{ bethemesh_hosts | difference(groups.all) | join(', ') }}.
+          If the inventory has moved, correct "source" in bundle.json.
+        quiet: true
+
 - name: Add and remove the agents of a served network, and restart no other
   hosts: "{{ groups.all | intersect(bethemesh_hosts) }}"
   become: true
