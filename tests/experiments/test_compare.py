@@ -2,10 +2,11 @@ import csv
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import bethemesh
-from bethemesh.errors import InputError
+from bethemesh.errors import InputError, RunError
 from bethemesh.experiments.compare import compare
 from bethemesh.pages.style import plain, save_figure, styled_figure
 from bethemesh.runfolder.spreadsheet import write_csv
@@ -89,6 +90,8 @@ def test_a_wide_graph_is_compared_by_sampling(compared, monkeypatch):
         (["bun"], {}, 'Did you mean "bum"'),
         (["jw-warm"], {}, "needs a target rate"),
         ([], {"seeds": 0}, "--seeds"),
+        ([], {"seeds": 1.5}, "--seeds"),
+        (["bum-clique"], {"feedback": True}, 'no option "feedback"'),
     ],
 )
 def test_a_bad_request_is_refused_before_any_folder_is_made(
@@ -99,8 +102,23 @@ def test_a_bad_request_is_refused_before_any_folder_is_made(
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("y", "cause"), [(0, r"ZeroDivisionError.*test_compare\.py, line"), (2, "between 0 and 1")]
+)
+def test_an_algorithm_that_a_run_would_stop_gets_no_score(tmp_path, y, cause):
+    class Faulty(bethemesh.Algorithm):
+        def start(self, neighbors):
+            return bethemesh.Start(0.1)
+
+        def update(self, view):
+            return bethemesh.Update(1 / y, y)
+
+    with pytest.raises(RunError, match=cause):
+        bethemesh.compare("line:2", Faulty, out=tmp_path)
+
+
 def test_earlier_output_is_never_overwritten(compared):
-    table = compared("line:2", ["bum"], rounds=3).folder / "compare.csv"
+    table = compared("line:2", ["bum"], rounds=np.int64(3)).folder / "compare.csv"
     before = table.read_text()
     with pytest.raises(InputError, match="never overwritten"):
         compared("line:2", ["bum"], rounds=9)

@@ -24,7 +24,7 @@ from bethemesh.topology.model import Topology
 
 if TYPE_CHECKING:
     from bethemesh.checker.audit import Check
-    from bethemesh.experiments.compare_view import Comparison
+    from bethemesh.experiments.compare import Comparison
     from bethemesh.runfolder.wifi import WifiResult
     from bethemesh.tuning.tune import Stage, WifiOptions
 
@@ -100,12 +100,10 @@ def compare(
     `options` are those of `bethemesh compare`. With no algorithm named, all that fit are run.
     """
     from bethemesh.experiments import compare as experiment
-    from bethemesh.experiments.compare_view import Comparison
 
     rules = [algorithms] if isinstance(algorithms, str | type) else algorithms
     network, names = topology_of(topology, options.get("seed", 0)), list(map(name_of, rules))
-    found = experiment.compare(network, names, seeds=seeds, out=out, progress=progress, **options)
-    return Comparison(**vars(found))
+    return experiment.compare(network, names, seeds=seeds, out=out, progress=progress, **options)
 
 
 def wifi(

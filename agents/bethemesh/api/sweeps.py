@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -49,7 +50,7 @@ def sweep(
     settings.setdefault("engine", "mqtt" if place else "sim")
     read = partial(topology_of, reader=reader)
     axes, planner = label_axes(vary or {}), testbed.plan if testbed else make_plan
-    grid = plan_sweep(read, axes, seeds, place, planner, topology=topology, **settings)
+    grid = plan_sweep(read, axes, seeds, place, planner, settings | {"topology": topology})
     runner = _runner(grid, jobs, scheduler, wiring, testbed, warn)
     for warning in grid.warnings:
         warn(warning)
@@ -88,8 +89,8 @@ def _runner(
     choices = {"--jobs": jobs, "--scheduler": scheduler, "--testbed": testbed}
     if len(given := [flag for flag, value in choices.items() if value is not None]) > 1:
         raise InputError(f"{given[0]} and {given[1]} both say where the runs go. Give only one.")
-    if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs is how many runs go at a time, so it cannot be {jobs}.")
+    if jobs is not None and not (isinstance(jobs, Integral) and jobs >= 1):
+        raise InputError(f"--jobs is how many runs go at a time, so it cannot be {jobs!r}.")
     if testbed:
         from bethemesh.deploy.remote.visit import Visit
 

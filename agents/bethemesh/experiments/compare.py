@@ -1,11 +1,12 @@
 """Several algorithms and seeds on one network, scored alike."""
 
 import os
+from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,13 +18,20 @@ from bethemesh.analysis.optimum import link_weights, mean_rate, regularised_opti
 from bethemesh.analysis.service import Evaluation, sample_rates, utility
 from bethemesh.analysis.settling import LARGE_MISS
 from bethemesh.engines.medium import targets_of
-from bethemesh.errors import InputError, listing
+from bethemesh.errors import InputError, listing, quote, suggestion
 from bethemesh.experiments.compare_plot import Bar, Curve, plot_comparison
 from bethemesh.experiments.history import History, delivered_rates, history_of
 from bethemesh.experiments.output import as_json, new_folder, write_json, write_records
+from bethemesh.experiments.seeds import seed_range
+from bethemesh.pages.notebook.frames import frame
+from bethemesh.pages.notebook.views import table_html
 from bethemesh.planning.plan import BASELINE_ROUNDS, Plan, make_plan
+from bethemesh.protocol.settings import RunSettings
 from bethemesh.runfolder.result import Goal
 from bethemesh.topology.model import Topology
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 WARM_JW = "jw-warm"
 """Stands for `jw --warm-start` in a list of algorithms."""
@@ -32,6 +40,8 @@ DEFAULTS: dict[Goal, tuple[str, ...]] = {
     "rates": ("bas", "bas-clique", "bas-neighborhood", "jw", WARM_JW),
 }
 
+# The runs are in memory and in lock step, where faults, clocks and feedback would have no effect.
+_OPTIONS = ("alpha", "beta", "rate", "load", "margin", "rounds", "max_intensity", "seed")
 _YARDSTICK_TIME_LIMIT_S = 5.0
 _POINTS = 80
 _ENTRIES_PER_CURVE = 20_000_000
@@ -65,6 +75,8 @@ class Trial:
 
 @dataclass
 class Comparison:
+    """What compare.json holds. In a notebook it shows as its plot."""
+
     topology: str
     goal: Goal
     folder: Path
@@ -85,6 +97,18 @@ class Comparison:
             groups.setdefault(trial.algorithm, []).append(trial)
         return groups
 
+    def to_pandas(self) -> "DataFrame":
+        """Return a table with a row for each algorithm and seed."""
+        return frame([asdict(trial) for trial in self.trials])
+
+    def _repr_html_(self) -> str:
+        title = f"{', '.join(self.by_algorithm())} on {self.topology}"
+        view = table_html(title, (), (), self.warnings)
+        with suppress(OSError):
+            image = b64encode((self.folder / "compare.png").read_bytes()).decode()
+            view += f'<img width="800" alt="The comparison" src="data:image/png;base64,{image}">'
+        return view
+
 
 def compare(
     topology: Topology,
@@ -97,29 +121,32 @@ def compare(
 ) -> Comparison:
     """Run each algorithm under `seeds` seeds, and write the table and the plot to a new folder.
 
-    `options` are those of `bethemesh.run`. With none named, the algorithms are all that fit:
-    those for target rates if the links have them, and else those for utility.
+    With none named, the algorithms are all that fit: those for target rates if the links have
+    them, and else those for utility.
     """
-    if seeds < 1:
-        raise InputError(f"--seeds is how many seeds to run, so it cannot be {seeds}.")
+    for name in options:
+        if name not in _OPTIONS:
+            raise InputError(f"compare has no option {quote(name)}. {suggestion(name, _OPTIONS)}")
+    asked = RunSettings.checked(options)
+    options, chosen = {key: getattr(asked, key) for key in options}, seed_range(asked.seed, seeds)
     plans, warnings = _plans(topology, list(dict.fromkeys(algorithms)), options)
     first = next(iter(plans.values()))
-    judge = _Judge(first, options.get("rounds") or BASELINE_ROUNDS)
+    judge = _Judge(first, asked.rounds or BASELINE_ROUNDS)
     comparison = Comparison(
         topology.name,
         first.goal,
         new_folder(out, "compare"),
-        settings={**options, "seeds": seeds},
+        settings={**options, "seeds": len(chosen)},
         evaluation="exact" if judge.model else "simulated",
         channel_time=judge.channel_time,
         warnings=warnings,
     )
     curves: list[Curve] = []
     for name, plan in plans.items():
-        for trial, curve in judge.trials(name, plan, seeds):
+        for trial, curve in judge.trials(name, plan, chosen):
             comparison.trials.append(trial)
             curves.append(curve)
-            progress(100 * len(curves) // (len(plans) * seeds))
+            progress(100 * len(curves) // (len(plans) * len(chosen)))
     comparison.warnings += judge.doubts()
     if first.goal == "utility":
         comparison.yardsticks = _yardsticks(first)
@@ -180,10 +207,10 @@ class _Judge:
         with suppress(TooWideError):
             self.model = ExactModel(plan.topology)
 
-    def trials(self, name: str, plan: Plan, seeds: int) -> Iterator[tuple[Trial, Curve]]:
-        for seed in range(plan.settings.seed, plan.settings.seed + seeds):
+    def trials(self, name: str, plan: Plan, seeds: range) -> Iterator[tuple[Trial, Curve]]:
+        for seed in seeds:
             # Without faults, a seed changes nothing for an algorithm that measures nothing.
-            if seed == plan.settings.seed or plan.settings.algorithm in BASELINES:
+            if seed == seeds[0] or plan.settings.algorithm in BASELINES:
                 seeded = replace(plan, settings=plan.settings.model_copy(update={"seed": seed}))
                 history = history_of(seeded)
                 final = self._evaluate(history.r[-1], seed)

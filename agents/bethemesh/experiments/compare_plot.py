@@ -61,7 +61,9 @@ def _draw_bars(axes: Axes, bars: Mapping[str, Sequence[Bar]]) -> None:
         drawn = axes.bar(slots, [bar.score for bar in own], width, label=label, **look)
         words = [f"{np.ceil(bar.starved):.0f} starved" if bar.starved > 0 else "" for bar in own]
         axes.bar_label(drawn, words, rotation=90, padding=3, color=VERMILION, size=8)
-    axes.set_xticks(range(len(own)), [plain(bar.algorithm, 16) for bar in own], rotation=20)
+    # The module of a user's class would take up the whole label.
+    names = [plain(bar.algorithm.rpartition(":")[2], 16) for bar in own]
+    axes.set_xticks(range(len(names)), names, rotation=20)
     axes.grid(visible=False, axis="x")
 
 

@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from bethemesh.agent.rounds import make_rule
+from bethemesh.algorithms.blame import blame
 from bethemesh.algorithms.lockstep import lock_step
 from bethemesh.algorithms.registry import BASELINES
 from bethemesh.analysis.arrays import Floats, Indices
@@ -16,6 +17,7 @@ from bethemesh.analysis.baselines import Tuning
 from bethemesh.analysis.csma import Medium
 from bethemesh.analysis.settling import Stretch
 from bethemesh.engines.medium import intervals_of
+from bethemesh.errors import RunError
 from bethemesh.planning.plan import Plan
 
 
@@ -44,7 +46,7 @@ class History:
 
 
 def history_of(plan: Plan, tuning: Tuning | None = None) -> History:
-    """Run the plan. `tuning` replaces a baseline's own."""
+    """Run the plan. `tuning` replaces a baseline's own. Raise RunError if the algorithm fails."""
     if plan.settings.algorithm in BASELINES:
         begins, _, states, airtimes = zip(*intervals_of(plan, tuning), strict=True)
         y, r = map(np.array, zip(*states, strict=True))
@@ -53,8 +55,14 @@ def history_of(plan: Plan, tuning: Tuning | None = None) -> History:
     rules = {k.id: make_rule(plan.settings, k.id, k.rate, k.weight) for k in plan.links}
     exchanges = lock_step(rules, {link.id: link.neighbors for link in plan.links})
     y, r = np.empty((2, plan.last_round + 1, len(rules)))
-    for k, decided in enumerate(islice(exchanges, len(y))):
-        y[k], r[k] = zip(*((value, update.r) for value, update in decided.values()), strict=True)
+    failed = f"The algorithm {plan.settings.algorithm} failed"
+    try:
+        for k, decided in enumerate(islice(exchanges, len(y))):
+            y[k], r[k] = zip(*((own, update.r) for own, update in decided.values()), strict=True)
+    except Exception as error:
+        raise RunError(f"{failed}: {blame(error)}") from error
+    if not ((y > 0) & (y < 1) & np.isfinite(r)).all():
+        raise RunError(f"{failed}: every y must lie between 0 and 1, and every r must be finite.")
     return History(np.arange(len(y)), y, r)
 
 

@@ -14,13 +14,13 @@ from bethemesh.analysis.capacity import symmetric_capacity
 from bethemesh.analysis.exact import ExactModel
 from bethemesh.analysis.optimum import link_weights, regularised_optimum, true_optimum
 from bethemesh.analysis.service import utility
-from bethemesh.errors import InputError, RunError
+from bethemesh.errors import RunError
 from bethemesh.experiments import reproduce_plots as plots
 from bethemesh.experiments.compare_plot import Curve
 from bethemesh.experiments.history import History, delivered_rates, history_of
 from bethemesh.experiments.output import Record, as_json, new_folder, write_json, write_records
+from bethemesh.experiments.seeds import seed_range
 from bethemesh.planning.plan import make_plan
-from bethemesh.protocol.settings import RunSettings
 from bethemesh.runfolder.spreadsheet import write_csv
 from bethemesh.topology.load import load_topology
 from bethemesh.topology.model import Topology
@@ -67,9 +67,7 @@ def reproduce(
     progress: Callable[[int], None] = lambda percent: None,
 ) -> Reproduction:
     """Write every figure as PNG and PDF, with its numbers as CSV, to a new folder."""
-    if seeds < 1:
-        raise InputError(f"--seeds is how many seeds to run, so it cannot be {seeds}.")
-    chosen = list(range(RunSettings.checked({"seed": seed}).seed, seed + seeds))
+    chosen = list(seed_range(seed, seeds))
     folder = new_folder(out, "reproduce")
     plots.plot_topologies(folder / "topologies", [load_topology(name) for name in DRAWN])
     errors = list(bethe_errors(seed))

@@ -17,6 +17,7 @@ from bethemesh.algorithms.code import Code, code_of
 from bethemesh.algorithms.naming import name_of
 from bethemesh.errors import InputError
 from bethemesh.experiments.output import new_folder, write_json
+from bethemesh.experiments.seeds import seed_range
 from bethemesh.experiments.sweep_axes import (
     NETWORK_KEYS,
     NO_FAULTS,
@@ -26,7 +27,7 @@ from bethemesh.experiments.sweep_axes import (
     varied,
 )
 from bethemesh.faults.given import scenario_of
-from bethemesh.planning.plan import Plan, make_plan
+from bethemesh.planning.plan import Plan
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.result import RunResult
 from bethemesh.topology.model import Topology
@@ -72,17 +73,15 @@ def plan_sweep(
     read: Callable[[Any, int], Topology],
     axes: Axes,
     seeds: int,
-    place: str | None = None,
-    planner: Callable[..., Plan] = make_plan,
-    seed: int = 0,
-    **options: Any,
+    place: str | None,
+    planner: Callable[..., Plan],
+    options: dict[str, Any],
 ) -> Sweep:
     """Check every run of the grid before any starts. `read` takes a topology's source and a seed.
 
     `options` hold what does not vary: the topology, the faults and the settings.
     """
-    if not isinstance(seeds, int) or seeds < 1:
-        raise InputError(f"--seeds is how many seeds to run, so it cannot be {seeds!r}.")
+    every_seed = seed_range(options.get("seed", 0), seeds)
     if (runs := seeds * prod(map(len, axes.values()))) > MAX_RUNS:
         raise InputError(f"This sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}.")
     if options.get("topology") is None and "topology" not in axes:
@@ -111,10 +110,10 @@ def plan_sweep(
         chosen["faults"] = varied(scenarios[labels.get("faults")], changes)
         chosen["algorithm"] = names[labels.get("algorithm")]
         chosen.pop("topology", None)
-        for each in range(seed, seed + seeds):
+        for each in every_seed:
             network = topology(labels.get("topology"), each)
             try:
-                plan = planner(network, **chosen, seed=each)
+                plan = planner(network, **chosen | {"seed": each})
             except InputError as error:
                 where = ", ".join(f"{axis} = {label}" for axis, label in labels.items())
                 raise InputError(f"With {where}: {error}") from error.__cause__

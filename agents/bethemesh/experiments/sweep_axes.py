@@ -12,9 +12,10 @@ from bethemesh.protocol.settings import RunSettings
 from bethemesh.topology.model import Topology
 
 NETWORK_KEYS = ("loss", "delay_ms", "reorder", "duplicate", "corrupt")
-SETTING_KEYS = tuple(name for name in RunSettings.model_fields if name != "seed")
 NO_FAULTS = "none"
 
+_FIXED = ("seed", "serve", "history", "not_before")
+_SETTING_KEYS = tuple(name for name in RunSettings.model_fields if name not in _FIXED)
 _NAMED = ("topology", "faults", "algorithm")
 # No option of a run has these names, so they need no "event." in front.
 _EVENT_KEYS = ("for_s", "at_round")
@@ -94,7 +95,7 @@ def _known(text: str) -> str:
             )
     elif name == "seed":
         raise InputError("--vary: every point runs under several seeds. Say how many with --seeds.")
-    elif name not in (valid := (*_NAMED, *NETWORK_KEYS, *_EVENT_KEYS, *SETTING_KEYS)):
+    elif name not in (valid := (*_NAMED, *NETWORK_KEYS, *_EVENT_KEYS, *_SETTING_KEYS)):
         raise InputError(f"--vary: there is no setting {quote(name)}. {suggestion(name, valid)}")
     return name
 
