@@ -14,6 +14,7 @@ from bethemesh.faults.hidden import idle_links, true_topology
 from bethemesh.protocol.messages import Event, Row
 from bethemesh.protocol.settings import CHANGES
 from bethemesh.runfolder.folder import RunFolder
+from bethemesh.runfolder.history import History
 from bethemesh.runfolder.result import (
     LinkResult,
     Messages,
@@ -48,10 +49,10 @@ def summarize(
     `problem` says why the run is incomplete, if it is.
     """
     settings, goal = folder.settings, folder.manifest.goal
-    events, statuses = folder.events(), folder.statuses()
+    events, statuses, history = folder.events(), folder.statuses(), History.read(folder)
     if settings.serve:
         # Its topology is kept up to date with every change.
-        changes, settling = [], served.standing(folder, statuses)
+        changes, settling = [], served.standing(folder, statuses, history)
         final = {link: row for link, row in settling.last_rows.items() if row.y is not None}
         problem = problem or (None if settling.last_rows else "No link has completed a round.")
     else:
@@ -110,7 +111,7 @@ def summarize(
     planned = last if settings.until_settled else settings.rounds or 0
     rounds = max(0, reached + (goal == "rates")) if problem else planned
     if settings.serve:
-        rounds, costs = last + is_one_shot(folder), served.changes_of(folder)
+        rounds, costs = last + is_one_shot(folder), served.changes_of(history)
     else:
         costs = [] if settings.feedback else recoveries(folder, settling, events, control)
     result = RunResult(
@@ -152,7 +153,7 @@ def summarize(
         update={
             "gap_bound": None if bound is None else _finite(bound),
             "warnings": [*folder.manifest.warnings, *warnings, *truth.warnings],
-            "notes": [*notes, *(served.notes_on(folder) if settings.serve else ())],
+            "notes": [*notes, *(served.notes_on(history, events) if settings.serve else ())],
         }
     )
 
