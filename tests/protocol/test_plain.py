@@ -5,15 +5,17 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bethemesh.protocol.messages import Row, State, decode, encode, sealed
+from bethemesh.protocol.messages import Row, State, Vote, decode, encode, sealed
 from bethemesh.protocol.plain import Codec, Plain
 from bethemesh.runfolder.rows import format_rows
 from bethemesh.transport.buffered import BufferedClient
 
 rounds = st.integers(1, 10**6)
 rates = st.floats(0, 1, exclude_min=True, exclude_max=True)
+counts = st.integers(0, 2**32)
+votes = st.builds(Vote, counts, counts, st.none() | counts, st.none() | counts)
 plains = st.builds(
-    Plain, st.text(min_size=1), rounds, st.none() | rates, st.none() | rounds, st.none()
+    Plain, st.text(min_size=1), rounds, st.none() | rates, st.none() | rounds, st.none() | votes
 )
 
 
@@ -26,10 +28,10 @@ def test_a_plain_state_is_an_ordinary_one_on_the_wire(plain, life):
     assert codec.decode(payload) in [(plain, life), *([] if is_short else [None])]
 
 
-@given(st.integers(0, 90), st.binary(max_size=3), st.integers(0, 3), st.booleans())
+@given(st.integers(0, 120), st.binary(max_size=3), st.integers(0, 3), st.booleans())
 def test_the_short_way_takes_nothing_that_the_general_one_refuses(place, added, removed, reseals):
     codec = Codec("run", "a")
-    payload = codec.encode(Plain("a", 12, 0.25, 3, None), "5c0ffee5")
+    payload = codec.encode(Plain("a", 12, 0.25, 3, Vote(70, 0, 4, None)), "5c0ffee5")
     payload = payload[:place] + added + payload[place + removed :]
     payload = sealed(payload.rpartition(b',"crc"')[0]) if reseals else payload
     if found := codec.decode(payload):

@@ -3,7 +3,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from bethemesh.cli import app
+from bethemesh.cli.commands import make_app
 from bethemesh.errors import InputError
 from bethemesh.pages.topology_plot import plot_topology
 from bethemesh.topology.load import load_topology
@@ -11,7 +11,7 @@ from support import command
 
 
 def run(*arguments):
-    return CliRunner().invoke(app, ["topology", *map(str, arguments)])
+    return CliRunner().invoke(make_app("topology"), ["topology", *map(str, arguments)])
 
 
 def test_the_summary_says_what_was_read_and_what_was_dropped(samples):

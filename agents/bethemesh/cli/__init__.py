@@ -1,76 +1,15 @@
-"""The command line. Commands import the library when called, so that --help stays quick."""
+"""The command line."""
 
 import atexit
 import gc
+import os
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from io import TextIOWrapper
-from typing import Annotated
 
-import typer
-
-from bethemesh import __version__
-from bethemesh.cli import (
-    agent,
-    audit,
-    change,
-    compare,
-    coordinator,
-    deploy,
-    queues,
-    report,
-    reproduce,
-    run,
-    serve,
-    status,
-    sweep,
-    topology,
-    wifi,
-)
 from bethemesh.errors import BethemeshError, RunError
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"bethemesh {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """Compute CSMA intensities from neighbours' messages alone, and see what links really get."""
-
-
-for _command in (
-    run.run,
-    topology.topology,
-    wifi.wifi,
-    report.report,
-    audit.audit,
-    compare.compare,
-    sweep.sweep,
-    queues.queues,
-    reproduce.reproduce,
-    agent.agent,
-    coordinator.coordinator,
-    serve.serve,
-    status.status,
-):
-    app.command()(_command)
-app.command("set")(change.set_link)
-app.command()(change.apply)
-app.add_typer(deploy.app, name="deploy")
+_WITHOUT_AGENTS = {"sim", "--engine=sim", "--testbed", "--help", "-h"}
 
 
 def main() -> None:
@@ -80,8 +19,12 @@ def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):
         # A link's id may be in any script, and the terminal in any code page.
         sys.stdout.reconfigure(errors="backslashreplace")
+    command, *words = sys.argv[1:] or [""]
     try:
-        app(prog_name="bethemesh")
+        with _early_keeper(command, words) as processes:
+            from bethemesh.cli.commands import make_app
+
+            make_app(command)(prog_name="bethemesh", obj=processes)
     except BethemeshError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)
@@ -93,3 +36,17 @@ def main() -> None:
         place = f"{error.filename}: " if error.filename else ""
         print(f"Error: {place}{error.strerror or error}.", file=sys.stderr)
         sys.exit(RunError.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _early_keeper(command: str, words: list[str]) -> AbstractContextManager[object]:
+    """Let a run's keeper load the agents' code on another core, while we load ours.
+
+    The options are not parsed yet, so this is a guess. A wrong one costs only time.
+    """
+    if command != "run" or os.name != "posix" or _WITHOUT_AGENTS.intersection(words):
+        return nullcontext()
+    from bethemesh.engines.mqtt.processes import Processes
+
+    return Processes()

@@ -1,6 +1,5 @@
 """`bethemesh run`"""
 
-import os
 import signal
 from typing import Annotated
 
@@ -44,14 +43,6 @@ def run(
     json: JsonFlag = False,
 ) -> None:
     """Run an algorithm on a network, and report the rates that its links really get."""
-    processes = None
-    if engine == "mqtt" and testbed is None and os.name == "posix":
-        from bethemesh.engines.mqtt.processes import Processes
-
-        # The keeper loads the agents' code on another core, while we load ours.
-        processes = context.with_resource(Processes(options.algorithm))
-
-    from bethemesh.api.options import bundle_at
     from bethemesh.cli import console
     from bethemesh.cli.summary import ProgressBar, show_network, show_result
     from bethemesh.engines.launch import Interrupted, launch
@@ -62,7 +53,11 @@ def run(
     broker = Broker.from_option(**given(connection))
     wiring = Wiring(broker, brokers, check_client(client), page.address)
     topology = network.load(options.seed)
-    bundle = bundle_at(testbed)
+    bundle = None
+    if testbed is not None:
+        from bethemesh.deploy.remote.bundle import Bundle
+
+        bundle = Bundle(testbed)
     planner = bundle.plan if bundle else make_plan
     plan = planner(topology, **given(options), engine=engine, links_per_process=links_per_process)
     show_network(topology, console.err if json else console.out)
@@ -81,9 +76,8 @@ def run(
     try:
         with ProgressBar("rounds", plan.settings.rounds or 1) as bar:
             if bundle is None:
-                result = launch(
-                    plan, out, **wiring._asdict(), watcher=bar, processes=processes, optimum=optimum
-                )
+                early = {"processes": context.obj, "optimum": optimum}
+                result = launch(plan, out, **wiring._asdict(), watcher=bar, **early)
             else:
                 from bethemesh.deploy.remote.visit import run_on_testbed
 

@@ -120,5 +120,6 @@ def _carry_out(
 def _prepare_verdict() -> None:
     from bethemesh.analysis.air import Air
 
-    import_module("bethemesh.verdict.summary")
+    for module in ("verdict.summary", "engines.control"):
+        import_module(f"bethemesh.{module}")
     Air(Topology((Link("0"),)), seed=0).advance(1)

@@ -41,7 +41,8 @@ class Director:
         self._listener = Listener(
             guest.listener, guest.run, _CONNECT_S, guest.rules.outage_s, bool(self._strikes)
         )
-        self._processes = stack.enter_context(Processes(guest.plan.settings.algorithm))
+        self._processes = stack.enter_context(Processes())
+        self._processes.load(guest.plan.settings.algorithm)
         self._is_up = False
         self._unready = {COORDINATOR, AIR} if guest.rules.air else {COORDINATOR}
         self._back_at = inf

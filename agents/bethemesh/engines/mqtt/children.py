@@ -19,9 +19,7 @@ from bethemesh.agent.heap import rarely_collected
 from bethemesh.agent.host import run_loop
 from bethemesh.agent.observer import Observer
 from bethemesh.agent.standalone import host_of
-from bethemesh.algorithms.registry import find_algorithm
 from bethemesh.engines.mqtt.processes import RELEASE
-from bethemesh.errors import InputError
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.messages import Message
 from bethemesh.protocol.model import Model
@@ -32,14 +30,11 @@ _news = -1
 _LONGEST_BYTES = 1800
 
 
-def prepare(algorithm: str) -> None:
+def prepare() -> None:
     """Load once what every agent needs, and keep standard output for the launcher's news."""
     global _news
     _news = os.dup(1)
     os.dup2(2, 1)
-    # The launcher says what is wrong with it, and then starts no agent.
-    with suppress(InputError):
-        find_algorithm(algorithm)
     models: list[type[BaseModel]] = [Model, Message, Origin]
     while models:
         model = models.pop()

@@ -18,8 +18,9 @@ import traceback
 from contextlib import suppress
 from typing import Any, NoReturn
 
+from bethemesh.algorithms.registry import find_algorithm
 from bethemesh.engines.mqtt import children
-from bethemesh.errors import BethemeshError
+from bethemesh.errors import BethemeshError, InputError
 
 _PR_SET_PDEATHSIG = 1
 
@@ -58,6 +59,12 @@ class _Keeper:
             os.waitpid(pid, 0)
 
     def _obey(self, command: dict[str, Any]) -> None:
+        if "algorithm" in command:
+            # The launcher has loaded it, and an agent that cannot will say why.
+            with suppress(InputError):
+                find_algorithm(command["algorithm"])
+            gc.freeze()
+            return
         name = command["name"]
         if "signal" in command:
             # A pid stays ours until we reap it, so this can never hit a stranger.
@@ -105,7 +112,7 @@ class _Keeper:
             children.tell(name, "exited", os.waitstatus_to_exitcode(ended[1]))
 
 
-def main(scratch: str, algorithm: str) -> NoReturn:
+def main(scratch: str) -> NoReturn:
     # The broker needs a descriptor for each agent.
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
@@ -114,7 +121,7 @@ def main(scratch: str, algorithm: str) -> NoReturn:
         )
     keeper = _Keeper()
     try:
-        children.prepare(algorithm)
+        children.prepare()
         # The collector would otherwise touch every object, and so copy the pages that hold them.
         gc.freeze()
         gc.enable()

@@ -30,16 +30,16 @@ class News(NamedTuple):
 class Processes:
     """However the launcher ends, even by SIGKILL, the keeper sees that and ends them all."""
 
-    def __init__(self, algorithm: str) -> None:
+    def __init__(self) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="bethemesh-"))
         # With our own search path, so that it finds this very package and a user's algorithm.
         boot = (
-            "import gc, sys; gc.disable(); sys.path[:] = sys.argv[3:]; "
-            "from bethemesh.engines.mqtt.keeper import main; main(*sys.argv[1:3])"
+            "import gc, sys; gc.disable(); sys.path[:] = sys.argv[2:]; "
+            "from bethemesh.engines.mqtt.keeper import main; main(sys.argv[1])"
         )
         # In a session of its own, so that Ctrl-C reaches only the launcher.
         self._keeper = subprocess.Popen(
-            [sys.executable, "-c", boot, str(self.scratch), algorithm, *map(str, sys.path)],
+            [sys.executable, "-c", boot, str(self.scratch), *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
@@ -63,6 +63,10 @@ class Processes:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._keeper.pid, signal.SIGKILL)
         self._keeper.wait()
+
+    def load(self, algorithm: str) -> None:
+        """Have the keeper import an algorithm, so that agents share it."""
+        self._send({"algorithm": algorithm})
 
     def start(self, name: str, role: str, job: dict[str, Any]) -> None:
         self._send({"name": name, "role": role, "job": job})

@@ -18,7 +18,8 @@ def run_mqtt(
     """Ctrl-C keeps the trace so far."""
     launcher = None
     try:
-        with processes or Processes(plan.settings.algorithm) as processes:
+        with processes or Processes() as processes:
+            processes.load(plan.settings.algorithm)
             try:
                 launcher = Launcher(plan, folder, processes, wiring, watcher)
             except BethemeshError as error:

@@ -25,7 +25,8 @@ def serve_folder(
             raise InputError(f"{folder.path} is already being served.")
         problem = None
         try:
-            with Processes(folder.settings.algorithm) as processes:
+            with Processes() as processes:
+                processes.load(folder.settings.algorithm)
                 supervisor = Supervisor(folder, processes, wiring, watcher)
                 try:
                     supervisor.run(should_stop)
