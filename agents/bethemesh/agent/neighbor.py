@@ -8,10 +8,12 @@ Sample = tuple[int, float | None, Note, Vote | None]
 UNHEARD: Sample = (-1, None, None, None)
 
 _NOTES_KEPT = 4
+_IN_DOUBT = -1
 
 
 class Neighbor:
     __slots__ = (
+        "_notes",
         "done",
         "dropped",
         "heard_at",
@@ -19,7 +21,7 @@ class Neighbor:
         "known",
         "lacks_note",
         "newest",
-        "notes",
+        "note_round",
         "quiet_since",
     )
 
@@ -30,21 +32,23 @@ class Neighbor:
         self.done = False
         self.lacks_note = False
         self.newest = UNHEARD
+        self.note_round: int | None = _IN_DOUBT
+        """That of the newest sample, so that a state which names it needs no look at the notes."""
         self.held = [UNHEARD, UNHEARD]
         """Its samples for our round and the next, each at the parity of its round."""
         self.heard_at = 0.0
         self.quiet_since = now
         """Like `heard_at`, but not counting the time in which we could not have heard."""
-        self.notes: dict[int, Note] = {}
-        """Its last few, by the round from which each held."""
+        self._notes: dict[int, Note] = {}
 
     def hear(self, state: State, own_round: int, now: float) -> None:
         for value in (state.previous, state) if state.previous else (state,):
             since = value.note_round
-            if value.note is not None and since is not None and since not in self.notes:
-                self.notes[since] = value.note
-                if len(self.notes) > _NOTES_KEPT:
-                    del self.notes[next(iter(self.notes))]
+            if value.note is not None and since is not None and since not in self._notes:
+                self._notes[since] = value.note
+                if len(self._notes) > _NOTES_KEPT:
+                    del self._notes[next(iter(self._notes))]
+                    self.note_round = _IN_DOUBT
             is_kept = self.keep(value.round, value.y, since, value.vote, own_round, now)
         self.done |= is_kept and state.done
 
@@ -61,12 +65,13 @@ class Neighbor:
         self.known = True
         self.heard_at = self.quiet_since = now
         note = None
-        if since is not None and (note := self.notes.get(since)) is None:
+        if since is not None and (note := self._notes.get(since)) is None:
             self.lacks_note |= round > self.newest[0]
+            self.note_round = _IN_DOUBT
             return False
         sample = round, y, note, vote
         if round > self.newest[0]:
-            self.newest = sample
+            self.newest, self.note_round = sample, since
             self.lacks_note = False
         if own_round <= round <= own_round + 1 and self.held[round & 1][0] != round:
             self.held[round & 1] = sample
@@ -74,7 +79,8 @@ class Neighbor:
 
     def forget(self) -> Sample:
         """Drop all that it has said, and return the newest of that."""
-        newest, self.newest, self.held, self.notes = self.newest, UNHEARD, [UNHEARD, UNHEARD], {}
+        newest, self.newest, self.held, self._notes = self.newest, UNHEARD, [UNHEARD, UNHEARD], {}
+        self.note_round = _IN_DOUBT
         return newest
 
     def sample_for(self, round: int) -> Sample:

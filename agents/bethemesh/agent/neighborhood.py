@@ -34,8 +34,10 @@ class Neighborhood:
         self._timeout_s = rules.timeout_s / speed
         self._start_timeout_s = rules.start_timeout_s / speed
         self._round, self._is_closing, self._is_done = 0, False, False
-        self._is_even = False
-        """Whether nobody is ahead, done or dropped, so that lock step next waits for everyone."""
+        self._is_regular = False
+        """Whether all keep in lock step: nobody is done or dropped, and values come in turn."""
+        self._ahead: list[str] = []
+        """Those whose value for the next round has come, as far as they are regular."""
 
     @property
     def dropped(self) -> tuple[str, ...]:
@@ -43,42 +45,51 @@ class Neighborhood:
 
     def set_dropped(self, link: str, dropped: bool) -> None:
         self.members[link].dropped = dropped
-        self.has_dropped, self._is_even = bool(self.dropped), False
+        self.has_dropped, self._is_regular = bool(self.dropped), False
 
     def hear(self, state: State, now: float) -> Neighbor:
-        neighbor, self._is_even = self.members[state.link], False
+        neighbor, self._is_regular = self.members[state.link], False
         neighbor.hear(state, self._round, now)
         return neighbor
 
     def take(self, plains: Iterable[Plain], now: float) -> None:
         members, missing, own_round = self.members, self.missing, self._round
-        parity = own_round & 1
         for plain in plains:
-            link, round, since = plain.link, plain.round, plain.note_round
-            neighbor = members[link]
-            note = None if since is None else neighbor.notes.get(since)
-            if round == own_round > neighbor.newest[0] and (since is None or note is not None):
+            neighbor, round = members[plain.link], plain.round
+            said, _, note, _ = neighbor.newest
+            if (
+                round > said
+                and (round == own_round or round == own_round + 1)
+                and plain.note_round == neighbor.note_round
+            ):
                 # What `keep` would do, for nearly every state of a run.
-                neighbor.newest = neighbor.held[parity] = round, plain.y, note, plain.vote
+                neighbor.newest = neighbor.held[round & 1] = round, plain.y, note, plain.vote
                 neighbor.heard_at = neighbor.quiet_since = now
-                neighbor.known, neighbor.lacks_note = True, False
-                missing.discard(link)
+                if round == own_round or not self._lock_step:
+                    missing.discard(plain.link)
+                else:
+                    self._ahead.append(plain.link)
                 continue
-            is_kept = neighbor.keep(round, plain.y, since, plain.vote, own_round, now)
-            self._is_even &= round <= own_round
+            self._is_regular = False
+            is_kept = neighbor.keep(round, plain.y, plain.note_round, plain.vote, own_round, now)
             if missing and ((is_kept and round == own_round) or not self.needs(neighbor)):
-                missing.discard(link)
+                missing.discard(plain.link)
 
     def enter(self, round: int, is_closing: bool, is_done: bool) -> None:
         self._round, self._is_closing, self._is_done = round, is_closing, is_done
         members = self.members
-        if is_done or is_closing or (self._lock_step and not self._is_even):
-            self.missing = {link for link, each in members.items() if self.needs(each)}
-            self._is_even = len(self.missing) == len(members) and self.newest_round() < round
-        elif self._lock_step:
+        if self._is_regular and not is_done:
             self.missing = set(members)
+            if self._ahead:
+                self.missing.difference_update(self._ahead)
+        elif self._lock_step or is_done or is_closing:
+            self.missing = {link for link, each in members.items() if self.needs(each)}
+            self._is_regular = self._lock_step and not any(
+                each.done or each.dropped or each.newest[0] > round for each in members.values()
+            )
         else:
             self.missing = {k for k, n in members.items() if n.newest is UNHEARD and not n.dropped}
+        self._ahead = []
 
     def needs(self, neighbor: Neighbor) -> bool:
         if neighbor.dropped:
@@ -93,11 +104,10 @@ class Neighborhood:
 
     def inputs(self, round: int) -> Inputs:
         rates, notes, lags = {}, {}, []
-        # Where lock step is even, everyone's newest is of this round.
-        is_even, is_newest = self._is_even and self._lock_step, not self._lock_step
+        is_regular, is_newest, parity = self._is_regular, not self._lock_step, round & 1
         for link, each in self.members.items():
-            if is_even:
-                _, y, note, _ = each.newest
+            if is_regular:
+                _, y, note, _ = each.held[parity]
             else:
                 said, y, note, _ = each.newest if is_newest else each.sample_for(round)
                 if y is None or each.dropped:

@@ -162,7 +162,9 @@ class BumClique(CliqueRule):
                 slope += mu * u * load / slack**2
             step = (log_marginal - alpha * x - log(price)) / (alpha + slope / price)
             room = pole - x
-            x = max(lowest, min(x + step, x + 0.9 * room, highest))
+            x += step if step < 0.9 * room else 0.9 * room
+            if not lowest <= x <= highest:
+                x = max(lowest, min(x, highest))
             if abs(step) < 1e-3 * (room if room < 1 else 1.0):
                 break
         return x
@@ -191,4 +193,7 @@ def _extrapolate(now: Sequence[float], before: Sequence[float]) -> Sequence[floa
     """Return Nesterov's look-ahead, or the present where the cliques have changed."""
     if len(before) != len(now):
         return now
-    return [max(a + MOMENTUM * (a - b), a / 2) for a, b in zip(now, before, strict=True)]
+    return [
+        ahead if (ahead := a + MOMENTUM * (a - b)) > a / 2 else a / 2
+        for a, b in zip(now, before, strict=True)
+    ]

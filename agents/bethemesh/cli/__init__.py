@@ -16,6 +16,8 @@ def main() -> None:
     # Looking for cycles takes a fifth of the time of our imports, and half a second at the exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # numpy's idle threads would spin for 2^26 cycles, on cores that agents need. This is 2^14.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "14")
     if isinstance(sys.stdout, TextIOWrapper):
         # A link's id may be in any script, and the terminal in any code page.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -63,6 +63,10 @@ class BufferedClient(Client):
     def hung_up(self) -> bool:
         return self._outlet.closed
 
+    @property
+    def wants_flush(self) -> bool:
+        return bool(self._outlet.outgoing or self._out_packet or self._outlet.closed)
+
     def feed(self, data: bytes) -> None:
         start, size = 0, len(data)
         while start < size and self._sock is not None:

@@ -72,7 +72,8 @@ class Session:
 
     def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
         if self._connection is not None:
-            self._largest = max(self._largest, len(payload))
+            if len(payload) > self._largest:
+                self._largest = len(payload)
             self._connection.publish(topic, payload, qos and self._most_qos, retain)
 
     def resubscribe(self, filters: Filters) -> None:

@@ -66,7 +66,8 @@ class PahoConnection(Connection, asyncio.Protocol):
             # paho raises all manner of errors at bytes that are not MQTT.
             self.abort()
         self._hand_over()
-        self.flush()
+        if self._client.wants_flush:
+            self.flush()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._end()

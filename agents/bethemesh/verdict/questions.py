@@ -1,6 +1,7 @@
 """The verdict's three questions: did the agents settle, do links get what they intend, and does
 anyone starve?"""
 
+from concurrent.futures import ThreadPoolExecutor
 from math import sqrt
 
 import numpy as np
@@ -40,23 +41,22 @@ def judged(folder: RunFolder, result: RunResult, delivery: Delivery | None = Non
     links = [link for link in result.links if link.y is not None]
     if result.verdict or result.problem or not links:
         return result
-    settings, real = (
-        folder.settings,
-        true_topology(folder.topology, folder.scenario, folder.last_round),
-    )
+    settings = folder.settings
+    real = true_topology(folder.topology, folder.scenario, folder.last_round)
     topology = real.only([link.id for link in links])
     y, r, rates, weights = np.array([(k.intended, k.r, k.service_rate, k.weight) for k in links]).T
     affordable = affordable_frames(rates)
-    if delivery is None and affordable:
-        delivery = play(topology, r, seed=settings.seed, frames=affordable)
-    frames, mean, equal = delivery.frames if delivery else 0, None, None
+    # Only the emulated air is comparable with a second play, and only a small network worth one.
+    compares = affordable == FRAMES and (result.evaluation != "measured" or settings.air == "ideal")
+    with ThreadPoolExecutor(1) as beside:
+        equal = compares and beside.submit(_equal_intensity, folder, topology, y, r, weights)
+        if delivery is None and affordable:
+            delivery = play(topology, r, seed=settings.seed, frames=affordable)
+    frames, mean = delivery.frames if delivery else 0, None
     if delivery:
         got = zip(links, delivery.shares.tolist(), delivery.waits.round(2).tolist(), strict=True)
         links = [k.model_copy(update={"delivered": d, "longest_wait": w}) for k, d, w in got]
         mean = mean_rate(delivery.shares, weights, settings.alpha)
-    # Only the emulated air is comparable with a second play, and only a small network worth one.
-    if affordable == FRAMES and (result.evaluation != "measured" or settings.air == "ideal"):
-        equal = _equal_intensity(folder, topology, y, r, weights)
 
     diagnosis = Diagnosis(folder, result, links)
     answers = [
@@ -68,7 +68,7 @@ def judged(folder: RunFolder, result: RunResult, delivery: Delivery | None = Non
         answers=[diagnosis.explained(answer) for answer in answers],
         frames=frames,
         mean_rate=mean,
-        equal=equal,
+        equal=equal.result() if equal else None,
         retry=diagnosis.retry(),
     )
     played = {link.id: link for link in links}
