@@ -10,7 +10,7 @@ from urllib.request import urlopen
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from bethemesh.agent.host import run_loop
+from bethemesh.agent.loop import run_loop
 from bethemesh.coordinator.status import Roster, survey
 from bethemesh.errors import BethemeshError
 from bethemesh.runfolder.network import Network

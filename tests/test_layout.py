@@ -36,7 +36,7 @@ def test_no_files_import_each_other_in_a_circle():
         for name, path in MODULES.items()
     }
     order = list(TopologicalSorter(graph).static_order())
-    assert order.index("bethemesh.agent.core") < order.index("bethemesh.cli")
+    assert order.index("bethemesh.agent.core") < order.index("bethemesh.cli.run")
 
 
 def test_the_manual_shows_the_layers_that_the_linter_checks():

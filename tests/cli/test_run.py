@@ -96,12 +96,14 @@ def test_unusable_intensities_are_pointed_out_and_can_be_capped(tmp_path):
 @pytest.mark.parametrize(
     ("module", "absent"),
     [
-        ("bethemesh.cli", ["pydantic", "numpy", "rich", "asyncio"]),
+        ("bethemesh.cli.commands", ["pydantic", "numpy", "rich", "asyncio"]),
+        ("bethemesh.engines.mqtt.processes", ["pydantic", "typer", "asyncio"]),
         ("bethemesh.agent.standalone", ["numpy", "scipy", "networkx", "typer", "rich"]),
     ],
 )
 def test_light_entry_points_import_nothing_heavy(module, absent):
-    code = f"import sys, {module}; print(*sys.modules)"
+    loading = f"{module}.make_app()" if module.endswith("commands") else "pass"
+    code = f"import sys, {module}; {loading}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert module in loaded
     assert not set(absent) & set(loaded)

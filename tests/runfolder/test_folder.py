@@ -117,3 +117,11 @@ def test_the_trace_that_the_simulator_keeps_is_the_one_in_the_file(tmp_path, opt
     stored = Chunk.joined(list(row_chunks(RunFolder(tmp_path))))
     assert np.isnan(stored.y).any()
     np.testing.assert_equal(folder.kept_rows, stored)
+
+
+def test_a_fault_is_logged_whole_after_a_power_cut_tore_the_last(tmp_path):
+    folder = make_plan(load_topology("line:2")).new_folder(tmp_path)
+    folder.log_fault("died", "0", 1, 0.5)
+    folder.faults_path.write_bytes((2 * folder.faults_path.read_bytes())[:-9])
+    folder.log_fault("died", "1", 2, 0.7)
+    assert [(event.link, event.round) for event in folder.events()] == [("0", 1), ("1", 2)]

@@ -123,7 +123,13 @@ def test_a_served_network_that_went_on_does_not_get_its_earlier_settings_back(ou
     first, run = tune(folder), folder.result()
     links = [k.model_copy(update={"y": k.y / 2, "r": k.r - 1}) if k.y else k for k in run.links]
     folder.write_result(run.model_copy(update={"links": links}))
+    removed = first.radios[0].model_copy(update={"file": "removed"})
+    write_stored(out / "wifi.json", first.model_copy(update={"radios": [*first.radios, removed]}))
+    for name in ("removed", "mine"):
+        (out / "hostapd" / f"{name}.conf").touch()
     assert tune(folder).links[0].target == pytest.approx(first.links[0].target / 2)
+    kept = {path.stem for path in (out / "hostapd").iterdir()}
+    assert kept == {"mine", *(radio.file for radio in first.radios)}
 
     scores = dict.fromkeys(("tuned", "stock", "equal"), first.predicted)
     trial = Trial(seconds=1, seed=0, equal_r=0, **scores)

@@ -3,10 +3,9 @@
 import asyncio
 import os
 import time
-from collections.abc import Callable, Coroutine, Iterable, Mapping
+from collections.abc import Iterable
 from math import inf
 from random import uniform
-from typing import Any, TypeVar
 
 from bethemesh.agent.checkpoint import Record
 from bethemesh.agent.config import HostConfig
@@ -17,16 +16,15 @@ from bethemesh.agent.journal import Contents, Journal
 from bethemesh.agent.observer import Observer
 from bethemesh.agent.outbox import AT_ONCE, Outbox, SpareRoundOutbox, Turns
 from bethemesh.agent.recovery import recover
+from bethemesh.agent.switchboard import Switchboard
 from bethemesh.errors import RunError, quote
 from bethemesh.protocol.air import Reading, Setting
 from bethemesh.protocol.messages import Ack, State, Status, Will, decode, encode
-from bethemesh.protocol.plain import Codec, Plain
+from bethemesh.protocol.plain import Plain
 from bethemesh.protocol.settings import LinkConfig
 from bethemesh.protocol.topics import topic
 from bethemesh.transport.connection import Filters, Identity, Received
 from bethemesh.transport.session import Session
-
-T = TypeVar("T")
 
 _BEHIND = (
     "Link {} has lost rounds that it had published, as after a power cut. It catches up from its "
@@ -54,14 +52,7 @@ class Host:
         self._gates: dict[str, Gate] = {}
         self.endpoints: dict[str, Endpoint] = {}
         self._outboxes: dict[str, Outbox] = {}
-        self._state_topics = {link.id: topic(run, "state", link.id) for link in config.links}
-        self._codecs = {link.id: Codec(run, link.id) for link in config.links}
-        self._control_topics = {topic(run, "control", link.id): link.id for link in config.links}
-        self._air_topics = {topic(run, "air", k.id): k.id for k in config.links if config.rules.air}
-        self._listeners: dict[str, tuple[str, Codec, list[tuple[Endpoint, Mapping[str, str]]]]] = {}
-        """By topic: its link, and each endpoint that hears it, with the lives that it admits."""
-        self._heeded: Mapping[str, object] = {}
-        """The neighbours for which each link is among the listeners."""
+        self._board = Switchboard(config)
         for link in config.links:
             self._add(link, found)
             if own := found.links.get(link.id):
@@ -151,16 +142,7 @@ class Host:
         self._outboxes[link.id] = outbox(config.run, link.id)
 
     def _subscriptions(self) -> Filters:
-        """Work out who listens to whom, and return what the broker must send us."""
-        self._heeded = {link: each.agent.neighbors.members for link, each in self.endpoints.items()}
-        self._listeners, run = {}, self._config.run
-        for link, endpoint in self.endpoints.items():
-            listener = endpoint, self._gates[link].admitted if link in self._gates else {}
-            for other in endpoint.agent.neighbors.members:
-                if (name := topic(run, "state", other)) not in self._listeners:
-                    self._listeners[name] = other, self._codecs.get(other) or Codec(run, other), []
-                self._listeners[name][2].append(listener)
-        return [(name, 0) for name in (*self._listeners, *self._control_topics, *self._air_topics)]
+        return self._board.connect(self.endpoints, self._gates)
 
     def _now(self) -> float:
         return time.monotonic() - self._zero
@@ -183,7 +165,7 @@ class Host:
         now, batch, has_others = self._now(), self._actions, False
         inboxes: dict[Endpoint, list[Plain]] = {}
         for name, payload in received:
-            if (listening := self._listeners.get(name)) is None:
+            if (listening := self._board.states.get(name)) is None:
                 self._on_other(name, payload, now)
                 has_others = True
                 continue
@@ -212,9 +194,9 @@ class Host:
         self._carry_out(now)
 
     def _on_other(self, name: str, payload: bytes, now: float) -> None:
-        if (link := self._control_topics.get(name)) is not None:
+        if (link := self._board.control.get(name)) is not None:
             self._on_ack(decode(Ack, payload, self._config.run, link), now)
-        elif (link := self._air_topics.get(name)) is not None:
+        elif (link := self._board.air.get(name)) is not None:
             reading = decode(Reading, payload, self._config.run, link)
             self._actions.append((self.endpoints[link], self.endpoints[link].read(reading, now)))
 
@@ -230,7 +212,7 @@ class Host:
             self._conclude(link, now)
         elif greeting := gate.greet(state.link, ruling is Ruling.ASK, now):
             # It repeats a state that is in the journal, so it may go out at once.
-            self._session.publish(self._state_topics[link], encode(greeting))
+            self._session.publish(topic(self._config.run, "state", link), encode(greeting))
             endpoint.counters.sent += 1
         if ruling is Ruling.REFUSE:
             endpoint.counters.rejected += 1
@@ -286,17 +268,18 @@ class Host:
         states: list[State | Plain] = []
         settings: list[Setting] = []
         for endpoint, actions in batch:
-            wake_at = min(wake_at, endpoint.wake_at)
+            if (own_at := endpoint.wake_at) < wake_at:
+                wake_at = own_at
             for action in actions:
-                if isinstance(action, Record):
+                if type(action) is Record:
                     self._outboxes[endpoint.agent.id].add(action)
                     self._journal.add(endpoint.agent.id, action, endpoint.counters)
                     if self._strict and action.row and "-" in action.row.lags:
                         self._observer.warn(_BEHIND.format(quote(endpoint.agent.id)))
-                elif isinstance(action, (Plain, State)):
-                    states.append(action)
-                else:
+                elif type(action) is Setting:
                     settings.append(action)
+                else:
+                    states.append(action)
         try:
             self._journal.flush(self._outboxes)
         except RunError as error:
@@ -304,11 +287,12 @@ class Host:
             return
         for state in states:
             self._observer.entering(state.link, state.round)
-            gate, name = self._gates.get(state.link), self._state_topics[state.link]
+            name, codec = self._board.outlets[state.link]
             if isinstance(state, Plain):
                 self._gates[state.link].last = state
-                self._session.publish(name, self._codecs[state.link].encode(state, self._life))
+                self._session.publish(name, codec.encode(state, self._life))
                 continue
+            gate = self._gates.get(state.link)
             self._session.publish(name, encode(gate.stamp(state) if gate else state))
             if state.done or state.failed is not None:
                 self._conclude(state.link, now)
@@ -360,14 +344,3 @@ class Host:
     def _end(self, error: Exception | None) -> None:
         self._error = self._error or error
         self._over.set()
-
-
-def run_loop(main: Coroutine[Any, Any, T]) -> T:
-    """Run a coroutine on uvloop, or on asyncio's own loop where uvloop is not installed."""
-    factory: Callable[[], asyncio.AbstractEventLoop]
-    try:
-        from uvloop import new_event_loop as factory
-    except ImportError:
-        factory = asyncio.new_event_loop
-    with asyncio.Runner(loop_factory=factory) as runner:
-        return runner.run(main)

@@ -6,7 +6,8 @@ import signal
 from collections.abc import Callable
 
 from bethemesh.agent.config import HostConfig
-from bethemesh.agent.host import Host, run_loop
+from bethemesh.agent.host import Host
+from bethemesh.agent.loop import run_loop
 from bethemesh.agent.observer import Observer
 from bethemesh.agent.radio.station import Station
 from bethemesh.agent.recovery import log

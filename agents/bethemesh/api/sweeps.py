@@ -97,10 +97,7 @@ def _runner(
         visit = Visit(testbed, [trial.plan for trial in grid.trials], wiring, warn)
         return lambda trials: visit.run_each({path: each.plan for path, each in trials.items()})
     for trial in grid.trials:
-        if trial.plan.settings.engine == "mqtt":
-            wiring.check(trial.plan.scenario)
-        elif flag := wiring.first_flag():
-            raise InputError(f"{flag} is for --engine mqtt. The simulator has only virtual time.")
+        wiring.check(trial.plan)
     if scheduler is None:
         return partial(run_here, jobs=jobs, wiring=wiring)
     return partial(run_on_cluster, address=scheduler, wiring=wiring)

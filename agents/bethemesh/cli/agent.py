@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from bethemesh.cli.flatten import flatten
 from bethemesh.cli.options import (
     BrokerOptions,
     ClientOption,
@@ -12,7 +13,6 @@ from bethemesh.cli.options import (
     RuleOptions,
     RunIdOption,
     external_broker,
-    flatten,
     given,
 )
 from bethemesh.errors import InputError

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from bethemesh.cli.flatten import flatten
 from bethemesh.cli.network import NetworkOptions
-from bethemesh.cli.options import JsonFlag, flatten
+from bethemesh.cli.options import JsonFlag
 from bethemesh.errors import InputError, links_named
 
 if TYPE_CHECKING:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from bethemesh.cli.flatten import flatten
 from bethemesh.cli.network import NetworkOptions
-from bethemesh.cli.options import JsonFlag, OutOption, flatten, given
+from bethemesh.cli.options import JsonFlag, OutOption, given
 
 if TYPE_CHECKING:
     from bethemesh.experiments.compare import Comparison

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+from bethemesh.cli.flatten import flatten
 from bethemesh.cli.network import NetworkOptions
 from bethemesh.cli.options import (
     BrokerOptions,
@@ -13,7 +14,6 @@ from bethemesh.cli.options import (
     RunIdOption,
     RunOptions,
     external_broker,
-    flatten,
     given,
 )
 from bethemesh.errors import RunError
@@ -33,7 +33,7 @@ def coordinator(
     json: JsonFlag = False,
 ) -> None:
     """Collect the traces of agents that were started by hand, with the same settings."""
-    from bethemesh.agent.host import run_loop
+    from bethemesh.agent.loop import run_loop
     from bethemesh.cli.console import err
     from bethemesh.cli.summary import show_result
     from bethemesh.engines.oversee import oversee

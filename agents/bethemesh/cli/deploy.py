@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option, Typer
 
+from bethemesh.cli.flatten import flatten
 from bethemesh.cli.network import NetworkOptions
 from bethemesh.cli.options import (
     HistoryOption,
@@ -14,7 +15,6 @@ from bethemesh.cli.options import (
     RadioOption,
     RunOptions,
     SharingOption,
-    flatten,
     given,
 )
 from bethemesh.errors import InputError, links_named

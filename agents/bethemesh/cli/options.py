@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from bethemesh.cli.flatten import flatten as flatten
 from bethemesh.errors import InputError
 
 if TYPE_CHECKING:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+from bethemesh.cli.flatten import flatten
 from bethemesh.cli.network import NetworkOptions
 from bethemesh.cli.options import (
     BrokerOptions,
@@ -16,7 +17,6 @@ from bethemesh.cli.options import (
     PageOptions,
     RunOptions,
     SharingOption,
-    flatten,
     given,
 )
 from bethemesh.errors import RunError

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from bethemesh.cli.options import BrokerOptions, JsonFlag, RunIdOption, external_broker, flatten
+from bethemesh.cli.flatten import flatten
+from bethemesh.cli.options import BrokerOptions, JsonFlag, RunIdOption, external_broker
 from bethemesh.errors import InputError, RunError, listing
 
 
@@ -25,7 +26,7 @@ def status(
     json: JsonFlag = False,
 ) -> None:
     """Say which agents are up, what y and r they have, and whom each is waiting for."""
-    from bethemesh.agent.host import run_loop
+    from bethemesh.agent.loop import run_loop
     from bethemesh.cli.console import out, print_json, warn
     from bethemesh.cli.tables import figures
     from bethemesh.coordinator.status import Roster, survey

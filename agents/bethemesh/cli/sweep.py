@@ -8,8 +8,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from bethemesh.cli.flatten import flatten
 from bethemesh.cli.network import NetworkOptions
-from bethemesh.cli.options import BrokerOptions, JsonFlag, RunOptions, TestbedOption, flatten, given
+from bethemesh.cli.options import BrokerOptions, JsonFlag, RunOptions, TestbedOption, given
 from bethemesh.errors import RunError
 
 _JSON_NAMES = {"ci_low": "low", "ci_high": "high"}

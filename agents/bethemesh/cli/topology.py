@@ -5,8 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
+from bethemesh.cli.flatten import flatten
 from bethemesh.cli.network import NetworkOptions
-from bethemesh.cli.options import JsonFlag, flatten
+from bethemesh.cli.options import JsonFlag
 
 
 @flatten

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from bethemesh.cli.flatten import flatten
 from bethemesh.cli.network import NetworkOptions
-from bethemesh.cli.options import JsonFlag, flatten, given
+from bethemesh.cli.options import JsonFlag, given
 from bethemesh.errors import InputError, counted
 
 if TYPE_CHECKING:

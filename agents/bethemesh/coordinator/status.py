@@ -9,7 +9,6 @@ from time import monotonic
 from typing import Any, Literal, Self
 
 from pydantic import Field
-from pydantic_core import from_json
 
 from bethemesh.errors import InputError, links_named, listing, quote
 from bethemesh.protocol.broker import LOGIN_FILES, Broker
@@ -17,10 +16,8 @@ from bethemesh.protocol.messages import Report, Status, decode
 from bethemesh.protocol.model import Model
 from bethemesh.protocol.settings import report_interval_s
 from bethemesh.protocol.topics import every_link, parse
-from bethemesh.runfolder.files import write_stored
+from bethemesh.runfolder.files import read_json, write_stored
 from bethemesh.runfolder.network import Network
-from bethemesh.topology.cells.files import decode as decode_text
-from bethemesh.topology.cells.files import read_bytes
 from bethemesh.transport.connection import Identity, Received
 from bethemesh.transport.session import Session
 
@@ -28,14 +25,6 @@ from bethemesh.transport.session import Session
 _ANSWER_S = 1.0
 _STUCK_S = 3.0
 _CONNECT_S = 5.0
-
-
-def read_json(path: Path) -> Any:
-    text = decode_text(str(path), read_bytes(path), "utf-8", [])
-    try:
-        return from_json(text)
-    except ValueError as error:
-        raise InputError(f"{path}: this is not JSON: {error}.") from None
 
 
 class Roster(Model):

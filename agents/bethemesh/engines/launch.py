@@ -77,11 +77,9 @@ def check_engine(plan: Plan, wiring: Wiring) -> None:
         from bethemesh.engines.air.physics import prepare_ns3
 
         prepare_ns3(plan.topology)
+    wiring.check(plan)
     if settings.engine == "sim":
-        if flag := wiring.first_flag():
-            raise InputError(f"{flag} is for --engine mqtt. The simulator has only virtual time.")
         return
-    wiring.check(plan.scenario)
     if settings.algorithm.startswith("__main__:"):
         raise InputError(
             "Agents are separate processes, and cannot see a class in the main script or notebook. "

@@ -4,11 +4,13 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
 
 from bethemesh.errors import InputError, RunError
+from bethemesh.topology.cells.files import decode, read_bytes
 
 FORMAT = 1
 
@@ -24,6 +26,15 @@ def read_stored(path: Path, model: type[M]) -> M:
         return model.model_validate_json(data)
     except ValidationError as error:
         raise _damage(str(path), error) from None
+
+
+def read_json(path: Path) -> Any:
+    """Read a file that a user may have edited, and saved in any encoding."""
+    text = decode(str(path), read_bytes(path), "utf-8", [])
+    try:
+        return from_json(text)
+    except ValueError as error:
+        raise InputError(f"{path}: this is not JSON: {error}.") from None
 
 
 def read_lines(path: Path, model: type[M]) -> Iterator[M]:
@@ -70,6 +81,19 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise RunError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def drop_torn_line(file: BinaryIO) -> None:
+    """Cut off a last line that lacks its end, so that the next one does not continue it."""
+    end = size = file.seek(0, os.SEEK_END)
+    while end > 0:
+        start = file.seek(max(0, end - 4096))
+        if (newline := file.read(end - start).rfind(b"\n")) >= 0:
+            end = start + newline + 1
+            break
+        end = start
+    if end < size:
+        file.truncate(end)
 
 
 def is_blank(path: Path) -> bool:

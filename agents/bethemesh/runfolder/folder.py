@@ -20,9 +20,16 @@ from bethemesh.errors import InputError
 from bethemesh.faults.scenario import Scenario, read_scenario
 from bethemesh.protocol.messages import Event, Row, Status
 from bethemesh.protocol.settings import RunSettings
-from bethemesh.runfolder.files import FORMAT, is_blank, read_lines, write_whole, writing
-from bethemesh.runfolder.files import read_stored as read_stored
-from bethemesh.runfolder.files import write_stored as write_stored
+from bethemesh.runfolder.files import (
+    FORMAT,
+    drop_torn_line,
+    is_blank,
+    read_lines,
+    read_stored,
+    write_stored,
+    write_whole,
+    writing,
+)
 from bethemesh.runfolder.result import Goal, RunResult, Stored
 from bethemesh.runfolder.rows import HEADER, MEASURED_HEADER, read_rows
 from bethemesh.topology.model import Topology
@@ -220,8 +227,9 @@ class RunFolder:
     ) -> None:
         time_s = float(f"{now:.4f}")
         event = Event(link=link, round=round, time_s=time_s, kind=kind, detail=detail)
-        with writing(self.faults_path), self.faults_path.open("a", encoding="utf-8") as file:
-            file.write(event_line(event))
+        with writing(self.faults_path), self.faults_path.open("a+b") as file:
+            drop_torn_line(file)
+            file.write(event_line(event).encode())
             is_full = self.settings.serve and file.tell() > _MAX_SERVED_FAULTS_BYTES
         if is_full:
             events = list(read_events(self.faults_path))

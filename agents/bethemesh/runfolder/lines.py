@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from bethemesh.errors import InputError, RunError
-from bethemesh.runfolder.files import writing
+from bethemesh.runfolder.files import drop_torn_line, writing
 
 
 class LineFile:
@@ -19,7 +19,7 @@ class LineFile:
         self._is_synced = False
         self._failure: RunError | None = None
         self._file = self._open()
-        self._drop_torn_line()
+        drop_torn_line(self._file)
 
     def __enter__(self) -> Self:
         return self
@@ -57,7 +57,7 @@ class LineFile:
             self._is_synced = sync
         except RunError as failure:
             self._failure = failure
-            self._drop_torn_line()
+            drop_torn_line(self._file)
             raise
 
     def _open(self) -> FileIO:
@@ -69,14 +69,3 @@ class LineFile:
             file.close()
             raise InputError(f"Another coordinator is writing to {self._path.parent}.") from None
         return file
-
-    def _drop_torn_line(self) -> None:
-        file = self._file
-        end = file.seek(0, os.SEEK_END)
-        while end > 0:
-            start = file.seek(max(0, end - 4096))
-            if (newline := file.read(end - start).rfind(b"\n")) >= 0:
-                end = start + newline + 1
-                break
-            end = start
-        file.truncate(end)

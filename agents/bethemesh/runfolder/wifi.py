@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from bethemesh.dot11.hardware import Hardware
-from bethemesh.runfolder.folder import read_stored
+from bethemesh.runfolder.files import read_stored
 from bethemesh.runfolder.result import Stored
 
 FILE = "wifi.json"

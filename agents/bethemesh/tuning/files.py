@@ -8,16 +8,22 @@ from bethemesh.dot11.hardware import Hardware
 from bethemesh.dot11.hostapd import hostapd_values
 from bethemesh.errors import counted, quote
 from bethemesh.pages.report.wifi import goodput_plot
-from bethemesh.runfolder.folder import write_stored
+from bethemesh.runfolder.files import write_stored
 from bethemesh.runfolder.spreadsheet import write_csv
-from bethemesh.runfolder.wifi import FILE, WifiLink, WifiRadio, WifiResult
+from bethemesh.runfolder.wifi import FILE, WifiLink, WifiRadio, WifiResult, read_wifi
 from bethemesh.tuning.settings import access_of
 
 
 def write_files(result: WifiResult) -> None:
     folder = Path(result.folder)
+    # A served network may have lost radios since it was last tuned.
+    earlier = read_wifi(folder)
+    gone = {k.file for k in earlier.radios} - {k.file for k in result.radios} if earlier else set()
     for kind, suffix, lines in (("hostapd", "conf", _hostapd), ("openwrt", "uci", _openwrt)):
         (folder / kind).mkdir(exist_ok=True)
+        for path in list((folder / kind).glob(f"*.{suffix}")):
+            if path.stem in gone:
+                path.unlink()
         for radio in result.radios:
             text = "\n".join([*_heading(radio), *lines(radio, result.hardware), ""])
             (folder / kind / f"{radio.file}.{suffix}").write_text(text, encoding="utf-8")

@@ -111,7 +111,7 @@ class ServedHost(Host):
             if span := cast(ServedOutbox, self._outboxes[link]).shed():
                 self._actions.append((self.endpoints[link], self._agents[link].on_shed(*span, now)))
                 self._journal.compact_soon()
-        if any(self._agents[link].neighbors.members is not self._heeded[link] for link in acted):
+        if any(self._board.is_outdated(self.endpoints[link]) for link in acted):
             self._session.resubscribe(self._subscriptions())
         super()._carry_out(now)
         news = {link: self._gist(link) for link in (*acted, *self._agents.keys() - self._reported)}

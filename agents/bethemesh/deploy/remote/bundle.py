@@ -8,12 +8,13 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from bethemesh import __version__
-from bethemesh.coordinator.status import Roster, read_json
+from bethemesh.coordinator.status import Roster
 from bethemesh.deploy.access import COORDINATOR
 from bethemesh.deploy.writers.inventory import Inventory
 from bethemesh.deploy.writers.source import own_code
 from bethemesh.errors import InputError
 from bethemesh.planning.plan import Plan, make_plan, plan_on_radios
+from bethemesh.runfolder.files import read_json
 from bethemesh.topology.model import Topology
 
 _AGAIN = "Write a new one with `bethemesh deploy pi`, and install it."

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from bethemesh.coordinator.status import Roster, read_json
+from bethemesh.coordinator.status import Roster
 from bethemesh.deploy.access import COORDINATOR, OPERATOR, STATUS, acl, password_file, write_private
 from bethemesh.deploy.deployment import Process, served_processes
 from bethemesh.deploy.remote.bundle import read_manifest
@@ -15,7 +15,7 @@ from bethemesh.deploy.writers.inventory import ansible_program, read_inventory
 from bethemesh.deploy.writers.services import Services
 from bethemesh.errors import InputError, RunError, links_named, listing, quote
 from bethemesh.planning.network import plan_of
-from bethemesh.runfolder.files import write_whole
+from bethemesh.runfolder.files import read_json, write_whole
 from bethemesh.runfolder.network import Network
 
 

@@ -55,7 +55,7 @@ class Visit:
             raise InputError(f"A testbed has its own broker. Leave out {wiring.first_flag()}.")
         self._bundle, self._wiring, self._warn = bundle, wiring, warn
         for plan in plans:
-            wiring.check(plan.scenario)
+            wiring.check(plan)
             check_plan(plan, self._bundle)
         self._guardian: subprocess.Popen[str] | None = None
         self._named: set[str] = set()

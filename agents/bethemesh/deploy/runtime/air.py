@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from bethemesh.agent.host import run_loop
-from bethemesh.coordinator.status import read_json
+from bethemesh.agent.loop import run_loop
 from bethemesh.deploy.deployment import AirConfig
 from bethemesh.deploy.runtime.attendance import attend
 from bethemesh.engines.air.service import AirService
 from bethemesh.planning.network import plan_of
+from bethemesh.runfolder.files import read_json
 from bethemesh.runfolder.network import Network
 
 

@@ -4,12 +4,12 @@ import signal
 from collections.abc import Callable
 from pathlib import Path
 
-from bethemesh.agent.host import run_loop
-from bethemesh.coordinator.status import read_json
+from bethemesh.agent.loop import run_loop
 from bethemesh.deploy.deployment import CoordinatorConfig
 from bethemesh.deploy.runtime.attendance import attend
 from bethemesh.engines.oversee import oversee, oversee_service
 from bethemesh.engines.served.folder import new_folder
+from bethemesh.runfolder.files import read_json
 from bethemesh.runfolder.folder import RunFolder
 from bethemesh.runfolder.network import NETWORK_FILE, Network
 from bethemesh.runfolder.result import RunResult

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from bethemesh.coordinator.status import Roster, read_json
+from bethemesh.coordinator.status import Roster
 from bethemesh.deploy.access import (
     AIR,
     COORDINATOR,
@@ -32,6 +32,7 @@ from bethemesh.planning.network import plan_of
 from bethemesh.planning.plan import Plan
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.model import Model
+from bethemesh.runfolder.files import read_json
 from bethemesh.runfolder.folder import new_run_id
 from bethemesh.runfolder.network import Network
 

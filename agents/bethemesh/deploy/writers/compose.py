@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from bethemesh import __version__
 from bethemesh.algorithms.code import code_of
-from bethemesh.coordinator.status import Roster, read_json
+from bethemesh.coordinator.status import Roster
 from bethemesh.deploy.access import (
     OPERATOR,
     OPERATOR_FILE,
@@ -29,7 +29,7 @@ from bethemesh.planning.network import first_network
 from bethemesh.planning.plan import Plan
 from bethemesh.protocol.broker import Broker
 from bethemesh.protocol.settings import RunSettings
-from bethemesh.runfolder.files import write_whole
+from bethemesh.runfolder.files import read_json, write_whole
 from bethemesh.runfolder.folder import new_run_id
 from bethemesh.runfolder.network import Network
 

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from bethemesh.agent.clock import Origin
 from bethemesh.agent.config import HostConfig
 from bethemesh.agent.heap import rarely_collected
-from bethemesh.agent.host import run_loop
+from bethemesh.agent.loop import run_loop
 from bethemesh.agent.observer import Observer
 from bethemesh.agent.standalone import host_of
 from bethemesh.engines.mqtt.processes import RELEASE

@@ -28,13 +28,14 @@ def salvage(folder: RunFolder, pids: dict[str, int]) -> int:
                     settled=standing.resting,
                 )
                 known = store.statuses.get(link)
-                if known is None or known.round < status.round or _stage(known) < _stage(status):
+                if known is None or _is_newer(status, known):
                     store.statuses[link] = status
     return added
 
 
-def _stage(status: Status) -> bool:
-    return status.phase == "done" or status.settled
+def _is_newer(status: Status, known: Status) -> bool:
+    has_ended, had_ended = (each.phase == "done" or each.settled for each in (status, known))
+    return status.round > known.round or (has_ended and not had_ended)
 
 
 def remove_journals(folder: RunFolder) -> None:

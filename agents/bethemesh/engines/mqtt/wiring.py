@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bethemesh.errors import InputError
-from bethemesh.faults.scenario import Scenario
+from bethemesh.planning.plan import Plan
 from bethemesh.protocol.broker import Broker, ClientName
 
 _CLUSTER_SIZES = (1, 3, 5)
@@ -24,7 +24,13 @@ class Wiring(NamedTuple):
         given = zip(flags, self, Wiring(), strict=True)
         return next((flag for flag, value, default in given if value != default), None)
 
-    def check(self, scenario: Scenario) -> None:
+    def check(self, plan: Plan) -> None:
+        if plan.settings.engine == "sim":
+            if flag := self.first_flag():
+                raise InputError(
+                    f"{flag} is for --engine mqtt. The simulator has only virtual time."
+                )
+            return
         if self.brokers not in _CLUSTER_SIZES:
             raise InputError(
                 f"--brokers is 1, 3 or 5, not {self.brokers!r}: a cluster goes on only while more "
@@ -34,7 +40,7 @@ class Wiring(NamedTuple):
             raise InputError(
                 "--brokers starts a cluster of our own. For yours, give --broker for each node."
             )
-        for number, event in enumerate(scenario.events, 1):
+        for number, event in enumerate(plan.scenario.events, 1):
             if event.action == "kill-broker" and self.broker:
                 raise InputError(
                     f"The scenario kills the broker, but the one at {self.broker.url} is not ours "
