@@ -1,7 +1,6 @@
 """Runs whole commands as a user would, and measures their time and memory from outside."""
 
 import json
-import os
 import resource
 import subprocess
 import sys
@@ -15,8 +14,9 @@ from typing import Any, NamedTuple
 
 import psutil
 
+import support
+
 REPEATS = 3
-RELEASE = "1526521dabf26dc139f66ce5532eb2fa02ff6f17"
 
 
 class Measured(NamedTuple):
@@ -74,7 +74,6 @@ def bethemesh_run(*arguments: object, **watching: Any) -> Measured:
 def first_release() -> Iterator[dict[str, str]]:
     """Yield the environment in which a command is that of the first release, from Git's history."""
     with tempfile.TemporaryDirectory() as home:
-        archive = ["git", "-C", Path(__file__).parent.parent, "archive", RELEASE, "agents"]
-        subprocess.run(["tar", "-xC", home], input=subprocess.check_output(archive), check=True)
+        environment = support.first_release(Path(home))
         subprocess.run([sys.executable, "-m", "compileall", "-qq", home], check=True)
-        yield {**os.environ, "PYTHONPATH": str(Path(home, "agents"))}
+        yield environment

@@ -1,18 +1,13 @@
 """Starts the agents of a line and their coordinator, as a person would."""
 
 import json
-import os
-import subprocess
-import tarfile
-from io import BytesIO
 
 import pytest
 
 from bethemesh.runfolder.folder import RunFolder
-from support import ROOT, require_program, wait_until
+from support import first_release, wait_until
 
 LINE = {"0": ["1"], "1": ["0", "2"], "2": ["1"]}
-FIRST_RELEASE = "1526521"
 
 
 class Bench:
@@ -23,13 +18,13 @@ class Bench:
     def agent(self, link, *options, state="state", graph=LINE, released=False, **more):
         neighbors = [word for other in graph[link] for word in ("--neighbor", other)]
         where = "--broker", self._url, "--state-dir", self.home / state
-        more |= self._release() if released else {}
+        more |= {"env": first_release(self.home)} if released else {}
         return self._start("agent", "--link", link, *neighbors, *where, *options, **more)
 
     def coordinator(self, *options, out="out", topology="line:3", released=False):
         """Return it once it listens, so that no agent waits for it on a busy machine."""
         where = "--broker", self._url, "--out", self.home / out, "--json"
-        more = self._release() if released else {}
+        more = {"env": first_release(self.home)} if released else {}
         process = self._start("coordinator", topology, *where, *options, **more)
         await_line(process, "Collecting")
         return process
@@ -45,17 +40,6 @@ class Bench:
     def journal(self, state):
         [path] = (self.home / state).glob("*.journal")
         return path
-
-    def _release(self):
-        source = self.home / "release"
-        if not source.exists():
-            command = [require_program("git"), "-C", ROOT, "archive", FIRST_RELEASE, "agents"]
-            archive = subprocess.run(command, capture_output=True, check=False)
-            if archive.returncode:
-                pytest.skip("this checkout lacks the first release's commit")
-            with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
-                files.extractall(source, filter="data")
-        return {"env": os.environ | {"PYTHONPATH": str(source / "agents")}}
 
 
 def await_line(process, text):

@@ -6,7 +6,9 @@ import shutil
 import socket
 import subprocess
 import sys
+import tarfile
 import time
+from io import BytesIO
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,7 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 BETHEMESH = [sys.executable, "-m", "bethemesh"]
+FIRST_RELEASE = "1526521dabf26dc139f66ce5532eb2fa02ff6f17"
 
 
 def shared_file(name):
@@ -34,6 +37,19 @@ def require_program(name):
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
+
+
+def first_release(home):
+    """Return the environment in which Python imports the first release, from Git's history."""
+    source = home / "release"
+    if not source.exists():
+        command = [require_program("git"), "-C", ROOT, "archive", FIRST_RELEASE, "agents"]
+        archive = subprocess.run(command, capture_output=True, check=False)
+        if archive.returncode:
+            pytest.skip("this checkout lacks the first release's commit")
+        with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
+            files.extractall(source, filter="data")
+    return os.environ | {"PYTHONPATH": str(source / "agents")}
 
 
 def wait_until(condition, what, timeout=60):

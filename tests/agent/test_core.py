@@ -1,5 +1,8 @@
 """Agents wired together in memory, with the test as their network."""
 
+from functools import partial
+from random import Random
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,15 +16,24 @@ from bethemesh.protocol.settings import LinkConfig, Rules
 LINE = {"a": ("b",), "b": ("a", "c"), "c": ("b",)}
 
 
+def take_one_by_one(neighbors, plains, now):
+    for plain in plains:
+        if not neighbors.needs(neighbors.hear(plain.as_state("run"), now)):
+            neighbors.missing.discard(plain.link)
+
+
 class Network:
-    def __init__(self, **rules):
+    def __init__(self, short_way=True, changes=(), **rules):
+        self.short_way, self.changes = short_way, {"c": changes}
         self.rules = Rules(**{"rounds": 5, "timeout": 1000, **rules})
         self.now, self.agents, self.saved, self.rows, self.flying = 0.0, {}, {}, [], []
         for link in LINE:
             self.boot(link)
 
     def boot(self, link):
-        config = LinkConfig(id=link, neighbors=LINE[link], rate=0.2)
+        config = LinkConfig(
+            id=link, neighbors=LINE[link], rate=0.2, changes=self.changes.get(link, ())
+        )
         self.agents[link] = Agent("run", config, self.rules, self.saved.get(link))
         self.act(link, self.agents[link].start(self.now))
 
@@ -35,10 +47,39 @@ class Network:
 
     def deliver(self, link, state):
         agent = self.agents[link]
-        if isinstance(state, Plain):
+        if isinstance(state, Plain) and self.short_way:
             self.act(link, agent.on_plains([state], self.now) or [])
         else:
+            state = state.as_state("run") if isinstance(state, Plain) else state
             self.act(link, agent.on_message(state, self.now))
+
+    def deliver_together(self, link, plains):
+        agent = self.agents[link]
+        if not self.short_way:
+            # So that it acts only after the last of them, as it does on the short way.
+            agent.neighbors.take = partial(take_one_by_one, agent.neighbors)
+        if plains:
+            self.act(link, agent.on_plains(plains, self.now) or [])
+
+    def play(self, move, choice):
+        if move == "restart":
+            self.boot("abc"[choice % 3])
+        elif move == "tick" or not self.flying:
+            self.tick()
+        elif move == "together":
+            link = self.flying[choice % len(self.flying)][0]
+            plains = [k for to, k in self.flying if to == link and isinstance(k, Plain)]
+            self.flying = [(to, k) for to, k in self.flying if to != link or k not in plains]
+            self.deliver_together(link, plains)
+        elif move == "copy":
+            self.deliver(*self.flying[choice % len(self.flying)])
+        else:
+            message = self.flying.pop(choice % len(self.flying))
+            if move == "deliver":
+                self.deliver(*message)
+
+    def heard(self):
+        return [agent.neighbors.heard(self.now) for agent in self.agents.values()]
 
     def tick(self):
         link = min(self.agents, key=lambda link: self.agents[link].wake_at)
@@ -71,18 +112,29 @@ moves = st.tuples(
 @given(st.lists(moves, min_size=30, max_size=120))
 def test_no_order_of_losses_copies_and_restarts_changes_a_lock_step_trace(rules, script):
     network = Network(**rules)
-    for move, choice in script:
-        if move == "restart":
-            network.boot("abc"[choice % 3])
-        elif move == "tick" or not network.flying:
-            network.tick()
-        elif move == "copy":
-            network.deliver(*network.flying[choice % len(network.flying)])
-        else:
-            message = network.flying.pop(choice % len(network.flying))
-            if move == "deliver":
-                network.deliver(*message)
+    for move in script:
+        network.play(*move)
     assert network.finish() == Network(**rules).finish()
+
+
+@pytest.mark.parametrize("rules", [{}, {"mode": "async"}, {"on_silence": "drop", "timeout": 1}])
+@pytest.mark.parametrize("algorithm", ["bum", "bum-clique"])
+@pytest.mark.parametrize("seed", range(4))
+def test_plain_states_have_the_effect_that_they_would_have_as_general_ones(rules, algorithm, seed):
+    rules = {"algorithm": algorithm, "max_intensity": 1, "rounds": 40, **rules}
+    away = [{"at_round": 4, "action": "leave"}, {"at_round": 9, "action": "join"}]
+    short, general = (Network(way, away, **rules) for way in (True, False))
+    random = Random(seed)
+    ticks = 15 if "mode" in rules else 3
+    kinds = {"deliver": 30, "together": 25, "copy": 2, "lose": 3, "tick": ticks, "restart": 1}
+    for move in random.choices(list(kinds), list(kinds.values()), k=400):
+        choice = int(random.expovariate(0.7))
+        for network in (short, general):
+            network.play(move, choice)
+        assert (short.saved, short.flying) == (general.saved, general.flying)
+        if random.random() < 0.1:
+            assert short.heard() == general.heard()
+    assert len(short.rows) > 15
 
 
 def test_an_agent_that_lost_its_last_rounds_catches_up_and_the_run_converges():

@@ -1,6 +1,9 @@
 """Folders that earlier releases wrote. Never regenerate one: add another beside it."""
 
 import shutil
+import subprocess
+import sys
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -10,7 +13,7 @@ from bethemesh.faults.scenario import read_scenario
 from bethemesh.runfolder.folder import RunFolder
 from runs import carry_out, trace_values, verdicts
 from served import Service
-from support import command
+from support import ROOT, command, first_release
 
 STORED = sorted(Path(__file__).parent.glob("format-*"))
 
@@ -42,3 +45,24 @@ def test_a_stored_served_folder_opens_and_resumes_from_its_journals(tmp_path, st
         service.stop()
     assert [(k["round"], k["y"]) for k in links.values()] == [(22, None), (43, 0.2)]
     assert verdicts(folder) == ["valid", "valid", "valid", "unknown", "valid"]
+
+
+REPLAY = """
+import sys
+from bethemesh import run
+for number, (algorithm, mode, faults) in enumerate(%r):
+    options = {"algorithm": algorithm, "mode": mode, "faults": faults, "max_intensity": 2}
+    run("random:9:0.5", engine="sim", rounds=70, out=f"{sys.argv[1]}/{number}", **options)
+"""
+
+
+@pytest.mark.slow
+def test_the_simulator_writes_the_first_releases_traces_byte_for_byte(tmp_path):
+    scenarios = [None, str(ROOT / "topologies/scenarios/crashes.toml")]
+    cases = list(product(["bum", "bum-clique"], ["sync", "async"], scenarios))
+    for name, environment in {"old": first_release(tmp_path), "new": None}.items():
+        program = sys.executable, "-c", REPLAY % cases, tmp_path / name
+        subprocess.run(program, env=environment, check=True)
+    for number, name in product(range(len(cases)), ["trace.csv", "events.jsonl"]):
+        old, new = (tmp_path / side / str(number) / name for side in ("old", "new"))
+        assert old.read_bytes() == new.read_bytes(), cases[number]

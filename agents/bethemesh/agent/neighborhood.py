@@ -1,6 +1,7 @@
 """All of a link's neighbours: whom it waits for, whom it has dropped, and what they have said."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
 
 from bethemesh.agent.neighbor import UNHEARD, Neighbor
 from bethemesh.algorithms.base import Note
@@ -24,7 +25,7 @@ class Neighborhood:
         rules: Rules,
         speed: float,
     ) -> None:
-        self.members = {link: Neighbor(known, link in dropped) for link in sorted(links)}
+        self._members = {link: Neighbor(known, link in dropped) for link in sorted(links)}
         self.has_dropped = bool(dropped)
         self.missing: set[str] = set()
         """Those for whom the present round waits."""
@@ -38,6 +39,19 @@ class Neighborhood:
         """Whether all keep in lock step: nobody is done or dropped, and values come in turn."""
         self._ahead: list[str] = []
         """Those whose value for the next round has come, as far as they are regular."""
+        self._blank: dict[str, Any] = dict.fromkeys(self._members)
+        self._whole: tuple[Sequence[Plain], float, dict[str, float]] | None = None
+        """A round's states that all came at once, with the time and their values.
+
+        The next such round outdates them, so they are filed only if `members` is looked at first.
+        """
+
+    @property
+    def members(self) -> dict[str, Neighbor]:
+        if self._whole is not None:
+            (plains, then, _), self._whole = self._whole, None
+            self._file(plains, then, plains[0].round, set())
+        return self._members
 
     @property
     def dropped(self) -> tuple[str, ...]:
@@ -52,8 +66,23 @@ class Neighborhood:
         neighbor.hear(state, self._round, now)
         return neighbor
 
-    def take(self, plains: Iterable[Plain], now: float) -> None:
-        members, missing, own_round = self.members, self.missing, self._round
+    def take(self, plains: Sequence[Plain], now: float) -> None:
+        own_round = self._round
+        if self._is_regular and len(plains) == len(self.missing) == len(self._blank):
+            rates = self._blank.copy()
+            for plain in plains:
+                if plain.round != own_round or plain.note_round is not None:
+                    break
+                rates[plain.link] = plain.y
+            else:
+                if all(rates.values()):
+                    self._whole = plains, now, rates
+                    self.missing.clear()
+                    return
+        self._file(plains, now, own_round, self.missing)
+
+    def _file(self, plains: Iterable[Plain], now: float, own_round: int, missing: set[str]) -> None:
+        members = self._members if self._whole is None else self.members
         for plain in plains:
             neighbor, round = members[plain.link], plain.round
             said, _, note, _ = neighbor.newest
@@ -77,19 +106,20 @@ class Neighborhood:
 
     def enter(self, round: int, is_closing: bool, is_done: bool) -> None:
         self._round, self._is_closing, self._is_done = round, is_closing, is_done
-        members = self.members
         if self._is_regular and not is_done:
-            self.missing = set(members)
+            self.missing = set(self._members)
             if self._ahead:
                 self.missing.difference_update(self._ahead)
-        elif self._lock_step or is_done or is_closing:
+                self._ahead = []
+            return
+        members, self._ahead = self.members, []
+        if self._lock_step or is_done or is_closing:
             self.missing = {link for link, each in members.items() if self.needs(each)}
             self._is_regular = self._lock_step and not any(
                 each.done or each.dropped or each.newest[0] > round for each in members.values()
             )
         else:
             self.missing = {k for k, n in members.items() if n.newest is UNHEARD and not n.dropped}
-        self._ahead = []
 
     def needs(self, neighbor: Neighbor) -> bool:
         if neighbor.dropped:
@@ -103,9 +133,11 @@ class Neighborhood:
         return said < 0 or (self._is_closing and said < self._round and not neighbor.done)
 
     def inputs(self, round: int) -> Inputs:
+        if self._whole is not None:
+            return self._whole[2], {}, []
         rates, notes, lags = {}, {}, []
         is_regular, is_newest, parity = self._is_regular, not self._lock_step, round & 1
-        for link, each in self.members.items():
+        for link, each in self._members.items():
             if is_regular:
                 _, y, note, _ = each.held[parity]
             else:
@@ -129,7 +161,7 @@ class Neighborhood:
 
     def replace(self, links: Iterable[str], now: float) -> None:
         known = self.members
-        self.members = {k: known.get(k) or Neighbor(False, False, now) for k in sorted(links)}
+        self._members = {k: known.get(k) or Neighbor(False, False, now) for k in sorted(links)}
 
     def excuse(self, seconds: float, now: float) -> None:
         """Leave out of everyone's silence a time in which we could not have heard."""
