@@ -17,6 +17,8 @@ from bethemesh.transport.session import Session
 # Reports that arrive this close together share one fsync.
 _COMMIT_DELAY_S = 0.01
 _STATUS_SAVE_S = 10.0
+# aiomqtt takes twice as long over a report, which shows once many report at once.
+_MANY_LINKS = 100
 
 
 def rows_of(done: Status, folder: RunFolder) -> int:
@@ -38,7 +40,7 @@ class Collector:
         on_ready: Callable[[], None] = lambda: None,
         agents_leave: bool = True,
         filters: Filters = (),
-        client: ClientName = "aiomqtt",
+        client: ClientName | None = None,
     ) -> None:
         self.folder = folder
         self.statuses = store.statuses
@@ -71,6 +73,7 @@ class Collector:
         )
         # Others' silence counts here only after the timeout for starting, so ours may last as long.
         timeout_s = folder.settings.start_timeout_s
+        client = client or ("paho" if len(folder.topology) > _MANY_LINKS else "aiomqtt")
         self.session = Session(
             broker, identity, self._on_messages, self._on_online, client=client, timeout_s=timeout_s
         )
@@ -114,6 +117,7 @@ class Collector:
             # An agent of the first release would take any answer for an acknowledgement.
             if report.mark is not None:
                 self._send(report, rows=0, events=0, refusal=reason)
+                self.session.flush()
             return
         # Until it has a row, an agent may still give way to one that was started correctly.
         if report.rows or report.status.phase == "done" or link in self._store.marks:
@@ -154,6 +158,7 @@ class Collector:
             rows, events = store.next_round[link], store.next_event[link]
             self._send(report, rows=rows, events=events, complete=link in whole)
         self._unanswered.clear()
+        self.session.flush()
 
     def _send(self, report: Report, **answer: Any) -> None:
         link, life = report.link, report.mark.life if report.mark else ""
@@ -161,4 +166,3 @@ class Collector:
             v=1, run=self._run, link=link, life=life, last_round=self.folder.last_round, **answer
         )
         self.session.publish(topic(self._run, "control", link), encode(ack))
-        self.session.flush()
