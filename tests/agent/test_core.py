@@ -137,6 +137,23 @@ def test_plain_states_have_the_effect_that_they_would_have_as_general_ones(rules
     assert len(short.rows) > 15
 
 
+def test_a_state_that_overtakes_the_one_before_it_still_serves_its_own_round():
+    network = Network(rounds=8)
+    while not any(to == "a" and state.round == 3 for to, state in network.flying):
+        network.deliver(*network.flying.pop(0))
+    [late] = [each for each in network.flying if each[0] == "a"]
+    network.flying.remove(late)
+    while network.flying:
+        network.deliver(*network.flying.pop(0))
+    assert (network.agents["a"].round, network.agents["b"].round) == (3, 4)
+    network.deliver(*late)
+    # Without a broker, the timer ends the next round with no look at who is silent.
+    network.agents["a"].set_online(False, network.now)
+    network.tick()
+    network.act("a", network.agents["a"].set_online(True, network.now))
+    assert network.finish() == Network(rounds=8).finish()
+
+
 def test_an_agent_that_lost_its_last_rounds_catches_up_and_the_run_converges():
     network = Network(rounds=1500)
     for stop in (100, 200):

@@ -68,7 +68,8 @@ class Neighborhood:
 
     def take(self, plains: Sequence[Plain], now: float) -> None:
         own_round = self._round
-        if self._is_regular and len(plains) == len(self.missing) == len(self._blank):
+        is_whole = len(plains) == len(self.missing) == len(self._blank)
+        if is_whole and self._is_regular and not self._ahead:
             rates = self._blank.copy()
             for plain in plains:
                 if plain.round != own_round or plain.note_round is not None:
