@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from statistics import median
 from typing import Any, NamedTuple
 
 import psutil
@@ -17,6 +16,8 @@ import psutil
 import support
 
 REPEATS = 3
+
+Samples = dict[str, list[float]]
 
 
 class Measured(NamedTuple):
@@ -26,10 +27,10 @@ class Measured(NamedTuple):
     """The largest sum of proportional set sizes (PSS) seen over the processes watched."""
 
 
-def medians(measure: Callable[[], dict[str, float]], repeats: int = REPEATS) -> dict[str, float]:
+def repeated(measure: Callable[[], dict[str, float]], repeats: int = REPEATS) -> Samples:
     """Each repeat takes its own ratios, so both sides of one saw the same machine."""
     samples = [measure() for _ in range(repeats)]
-    return {name: median(sample[name] for sample in samples) for name in samples[0]}
+    return {name: [sample[name] for sample in samples] for name in samples[0]}
 
 
 def run_json(

@@ -4,6 +4,7 @@ import os
 import platform
 import sys
 from pkgutil import resolve_name
+from statistics import median
 
 BENCHMARKS = {
     "sim": "simulator:measure",
@@ -21,6 +22,14 @@ BENCHMARKS = {
     "report": "report:measure",
 }
 
+
+def shown(value: float | list[float]) -> str:
+    """Samples are shown by their median and their range."""
+    if not isinstance(value, list):
+        return f"{value:,.{2 if value < 100 else 0}f}"
+    return f"{shown(median(value))} ({shown(min(value))} to {shown(max(value))} in {len(value)})"
+
+
 if __name__ == "__main__":
     names = sys.argv[1:] or list(BENCHMARKS)
     if unknown := set(names) - set(BENCHMARKS):
@@ -29,4 +38,4 @@ if __name__ == "__main__":
     for name in names:
         print(f"\n{name}", flush=True)
         for label, value in resolve_name(BENCHMARKS[name])().items():
-            print(f"  {label:40} {value:12,.{2 if value < 100 else 0}f}", flush=True)
+            print(f"  {label:50} {shown(value)}", flush=True)

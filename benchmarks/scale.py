@@ -4,7 +4,7 @@ import sys
 import tempfile
 
 import psutil
-from commands import bethemesh_run, medians, run_json
+from commands import Samples, bethemesh_run, repeated, run_json
 
 NEWTON = "-a", "bum-newton", "--rounds"
 
@@ -18,7 +18,7 @@ def coordinator(launcher: psutil.Process) -> list[psutil.Process]:
     return [p for p in family if any(f.path.endswith("trace.csv") for f in p.open_files())]
 
 
-def processes() -> dict[str, float]:
+def processes() -> Samples:
     """Memory is that of the whole run, broker and launcher included, divided among the links."""
 
     def once() -> dict[str, float]:
@@ -31,10 +31,10 @@ def processes() -> dict[str, float]:
             "MB a link": watched.peak_mb / 500,
         }
 
-    return medians(once)
+    return repeated(once)
 
 
-def links() -> dict[str, float]:
+def links() -> Samples:
     """Each grid runs in two processes."""
 
     def once() -> dict[str, float]:
@@ -51,7 +51,7 @@ def links() -> dict[str, float]:
             "100x100, whole command, s": large.seconds,
         }
 
-    return medians(once)
+    return repeated(once)
 
 
 def cluster() -> dict[str, float]:
@@ -78,7 +78,7 @@ def cluster() -> dict[str, float]:
     return figures
 
 
-def coordinator_memory() -> dict[str, float]:
+def coordinator_memory() -> Samples:
     def once() -> dict[str, float]:
         short, long = (
             bethemesh_run("grid:3x3", "--rounds", rounds, watch=coordinator, every_s=0.2).peak_mb
@@ -86,4 +86,4 @@ def coordinator_memory() -> dict[str, float]:
         )
         return {"2,000 rounds, MB": short, "20,000 rounds, MB": long, "ratio": long / short}
 
-    return medians(once)
+    return repeated(once)

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from bare_exchange import rounds_per_second
-from commands import Measured, bethemesh_run, first_release, medians, run_json
+from commands import Measured, Samples, bethemesh_run, first_release, repeated, run_json
 
 from bethemesh import load_topology
 from brokers import Mosquitto
@@ -34,7 +34,7 @@ def disropt(rounds: int) -> Measured:
     )
 
 
-def rounds() -> dict[str, float]:
+def rounds() -> Samples:
     with_rival = has_disropt()
 
     def once() -> dict[str, float]:
@@ -56,10 +56,10 @@ def rounds() -> dict[str, float]:
         Mosquitto(Path(home)) as broker,
         first_release() as release,
     ):
-        return medians(once)
+        return repeated(once, 5)
 
 
-def whole_command() -> dict[str, float]:
+def whole_command() -> Samples:
     """bethemesh finds its own end, and DISROPT is told the fewest rounds that come within 1e-3."""
     limits = {
         name: bethemesh_run(GRID, "-a", name, "--rounds", 1000, "--engine", "sim").output
@@ -82,10 +82,10 @@ def whole_command() -> dict[str, float]:
             figures |= {f"{name}, times faster": rival / each for name, each in ours.items()}
         return figures
 
-    return medians(once)
+    return repeated(once, 5)
 
 
-def help_time() -> dict[str, float]:
+def help_time() -> Samples:
     def once() -> dict[str, float]:
         began = time.perf_counter()
         subprocess.run(
@@ -93,4 +93,4 @@ def help_time() -> dict[str, float]:
         )
         return {"s": time.perf_counter() - began}
 
-    return medians(once, 11)
+    return repeated(once, 11)
