@@ -46,6 +46,7 @@ def test_a_run_ends_by_itself_within_a_thousandth_of_its_limit(tmp_path, topolog
     assert verdicts(result.folder) == 5 * ["valid"]
 
 
+@pytest.mark.slow
 def test_real_agents_agree_on_the_simulators_round_through_losses_and_kills(tmp_path):
     apart = Topology((*load_topology("line:4").links, Link("alone")))
     faults = {

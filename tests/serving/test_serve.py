@@ -180,6 +180,7 @@ def test_a_link_that_is_added_under_feedback_gets_its_rate_on_the_emulated_air(t
     assert "invalid" not in verdicts(tmp_path / "air")
 
 
+@pytest.mark.slow
 def test_prometheus_reads_odd_ids_and_an_order_that_is_not_the_operators_is_ignored(
     tmp_path, mosquitto
 ):

@@ -246,6 +246,7 @@ def test_thinned_history_is_unknown_to_the_audit_which_still_checks_what_is_rece
     assert verdicts(tmp_path)[1] == "invalid"
 
 
+@pytest.mark.slow
 @settings(max_examples=3, phases=[Phase.generate])
 @given(seed=st.integers(0, 10**6), algorithm=st.sampled_from(["bum-newton", "bas-clique"]))
 def test_any_churn_ends_where_a_fresh_run_does(tmp_path_factory, seed, algorithm):
