@@ -65,6 +65,7 @@ def test_the_page_follows_a_run_and_shows_what_each_agent_knows(browser, start, 
     assert browser.errors() == []
 
 
+@pytest.mark.slow
 def test_the_last_state_stays_on_the_page_after_the_run(browser, awkward, tmp_path):
     class Opener(Watcher):
         def live_page(self, url):

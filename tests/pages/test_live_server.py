@@ -84,6 +84,7 @@ def test_only_names_that_no_outsider_controls_are_answered(name, bound, is_own):
     assert is_own_name(name, bound) == is_own
 
 
+@pytest.mark.slow
 def test_a_browser_that_never_reads_holds_up_neither_others_nor_the_end(collector, monkeypatch):
     padding = "x" * (1 << 20)
     monkeypatch.setattr(Frames, "frame", lambda *_, **__: json.dumps(padding).encode())

@@ -58,6 +58,7 @@ def test_the_first_rounds_to_be_scored_span_the_run_in_pairs():
     assert sorted(sampled_rounds(7, 1)) == list(range(7))
 
 
+@pytest.mark.slow
 def test_the_live_history_keeps_its_size_and_a_swing_of_period_two(folder):
     history = Follower(folder)
     for first, end in ((0, 200), (200, 300), (300, 10_000)):

@@ -34,6 +34,7 @@ def sent(served):
     return {link: status.counters.sent for link, status in served.statuses().items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm", ["bum", "bum-newton", "bum-clique", "bas", "bas-clique", "bas-neighborhood"]
 )

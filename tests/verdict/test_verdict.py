@@ -156,6 +156,7 @@ def test_a_link_is_not_judged_for_the_rounds_in_which_it_had_nothing_to_send(tmp
     assert result.links[0].longest_wait == 0
 
 
+@pytest.mark.slow
 def test_a_search_that_began_early_serves_only_the_network_that_it_was_for(tmp_path):
     events = '[[event]]\nat_round = 5\naction = "leave"\nlink = "0"\n'
     (tmp_path / "leave.toml").write_text(events)

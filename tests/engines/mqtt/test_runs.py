@@ -62,6 +62,7 @@ def test_the_broker_sees_each_agent_subscribe_to_its_neighbours_alone(tmp_path, 
     assert mosquitto.subscriptions() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not psutil.LINUX, reason="reads /proc")
 def test_an_agent_process_loads_no_numerical_library(tmp_path, start):
     out = tmp_path / "out"
@@ -165,6 +166,7 @@ def test_the_api_works_inside_a_running_event_loop(tmp_path):
     assert bethemesh.read_result(tmp_path / "a") == blocking
 
 
+@pytest.mark.slow
 def test_cancelling_run_async_keeps_the_trace_so_far(tmp_path):
     async def impatient():
         task = asyncio.create_task(bethemesh.run_async("line:2", period=0.05, out=tmp_path))
